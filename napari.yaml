@@ -1,0 +1,1 @@
+src/napari_pde_denoise/napari.yaml

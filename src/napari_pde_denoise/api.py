@@ -1,0 +1,157 @@
+"""`denoise` and its companions."""
+
+import threading
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from .methods.auto import Auto
+from .noise.risk import least_risky, risk_of
+from .solver.flow import Flow
+from .solver.grid import Array
+from .solver.maps import Maps, derive_whole
+from .solver.method import Method
+from .solver.plan import Plan
+from .solver.recipe import Recipe
+from .solver.result import Result
+from .solver.sample import Sample
+from .solver.source import Source
+from .solver.threads import cancellable
+from .solver.whole import run_through, run_whole
+
+if TYPE_CHECKING:
+    from .solver.lazy import Tiling
+
+Progress = Callable[[float], None]
+
+
+def denoise(
+    image: Any,
+    method: Method | Recipe | None = None,
+    *,
+    axes: str | None = None,
+    spacing: Sequence[float] | None = None,
+    dtype: Any = None,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+) -> Result:
+    """Remove noise from an image, which is never written to.
+
+    Parameters
+    ----------
+    image
+        Any real array. A dask or Zarr array gives a lazy result. NaN, infinite and masked pixels
+        stay as they are, and affect no others.
+    method
+        A method, or a `Recipe`, whose axes, spacing and type apply unless given here. Unset
+        settings are estimated for each channel, once for all frames. By default, `Auto()`.
+    axes
+        One letter for each axis. Z, Y and X are smoothed across; C and S (RGB samples) are
+        channels; any other letter counts separate frames. By default YX, YXS or ZYX.
+    spacing
+        The pixel size along each of Z, Y and X, in array order. Only the ratios matter.
+    dtype
+        Round and clip the result to this type. By default float32, or float64 for the input
+        types whose digits float32 would lose.
+    progress
+        Called with the share done, from 0 to 1, possibly on another thread.
+    cancel
+        Setting this event makes the call raise `Cancelled`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from napari_pde_denoise import PeronaMalik, denoise
+    >>> noisy = np.random.default_rng(0).normal(100, 10, (64, 64))
+    >>> result = denoise(noisy, PeronaMalik(contrast=20, time=3))
+    >>> bool(result.image.std() < 2), result.info["steps"]
+    (True, 15)
+    """
+    if isinstance(method, Recipe):
+        axes = method.axes if axes is None else axes
+        spacing = method.spacing if spacing is None else spacing
+        dtype = method.dtype if dtype is None else dtype
+        method = method.method
+    source = Source.of(image, axes, spacing)
+    dtype = source.output_type(dtype)
+    with cancellable(cancel):
+        plan = Plan.of(source, Auto() if method is None else _checked(method))
+        return execute(source, plan, dtype, progress)
+
+
+def execute(
+    source: Source,
+    plan: Plan,
+    dtype: Any = None,
+    progress: Progress | None = None,
+    tiling: "Tiling | None" = None,
+) -> Result:
+    """Run a plan. The result is lazy if the source is, or if a `tiling` is given."""
+    layout, dtype = source.layout, source.output_type(dtype)
+    image: Any
+    records: dict[str, Any]
+    derive: Callable[[str], Any]
+    if source.lazy or tiling:
+        from .solver.lazy import Tiling, run_lazy  # dask takes a while to import
+
+        image, records, derive = run_lazy(source, plan, dtype, tiling or Tiling())
+        outcomes = [
+            {"steps": sum(stage.steps(layout.grid_spacing) for stage in method.stages())}
+            for method in plan.methods
+        ]
+    else:
+        image, records, steps = run_whole(source, plan, dtype, progress)
+        derive = partial(derive_whole, result=Source(image, layout), plan=plan, records=records)
+        outcomes = [{"steps": count} for count in steps]
+        for outcome, method, channel in zip(outcomes, plan.methods, layout.channels, strict=True):
+            for stage in method.stages():
+                outcome |= stage.summarise({name: records[name][channel] for name in records})
+    recipe = Recipe(plan.method, layout.axes, layout.spacing, dtype.name)
+    return Result(image, Maps(plan, records, derive), plan.info(outcomes), recipe)
+
+
+def suggest(
+    image: Any,
+    method: Method,
+    *,
+    axes: str | None = None,
+    spacing: Sequence[float] | None = None,
+    cancel: threading.Event | None = None,
+) -> Method:
+    """Tune a method's strength to an image, with no reference, by the least estimated error.
+
+    Choices such as the scheme and the conductance are kept. The answer is a `PerChannel` if
+    channels come out differently.
+    """
+    with cancellable(cancel):
+        return Plan.of(Source.of(image, axes, spacing), _checked(method), least_risky).method
+
+
+def snapshots(
+    source: Source, flow: Flow, times: Sequence[float], progress: Progress | None = None
+) -> tuple[list[Array], Plan]:
+    """The image at each of the rising `times`, from one run; and the plan up to the last."""
+    plan = Plan.of(source, flow.replace(time=times[-1]))
+    flows = [method for method in plan.methods if isinstance(method, Flow)]
+    return run_through(source, flows, times, progress), plan
+
+
+def blind_risks(source: Source, methods: Sequence[Method]) -> list[float]:
+    """Each method's mean squared error, as estimated from the noisy image alone."""
+    channels = source.layout.channels
+    totals = [0.0] * len(methods)
+    for number, channel in enumerate(channels):
+        sample = Sample.of(source, channel)
+        for n, method in enumerate(methods):
+            resolved = method.for_channel(number, len(channels)).resolve(sample)
+            totals[n] += risk_of(resolved, sample) / len(channels)
+    return totals
+
+
+def _checked(method: Any) -> Method:
+    if not isinstance(method, Method):
+        example = method.__name__ if isinstance(method, type) else "PeronaMalik"
+        raise ValueError(
+            f"method must be a method such as {example}(), or a Recipe, not {method!r}."
+        )
+    return method

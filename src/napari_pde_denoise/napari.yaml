@@ -1,0 +1,2 @@
+name: napari-pde-denoise
+display_name: PDE Denoise

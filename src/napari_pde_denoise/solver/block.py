@@ -1,0 +1,102 @@
+"""A block of pixels on its way into the kernels and out again."""
+
+from typing import Any
+
+import numpy as np
+
+from .grid import Array, Field, Grid, Spacing, mirror
+from .holes import Holes
+from .threads import check_cancelled, in_parallel
+
+PART_PIXELS = 1 << 20
+FLOAT32_MAGNITUDES = (1e-12, 1e12)  # beyond these, squares and their sums leave float32's range
+LARGEST_MAGNITUDE = 1e100
+
+
+def _parts(shape: tuple[int, ...]) -> list[tuple[slice, ...]]:
+    """Pieces to copy on separate threads, and to cancel between."""
+    planes, rows, columns = shape
+    if rows * columns <= PART_PIXELS:
+        count = PART_PIXELS // (rows * columns)
+        return [(slice(z, z + count),) for z in range(0, planes, count)]
+    count = max(1, PART_PIXELS // columns)
+    return [
+        (slice(z, z + 1), slice(y, y + count)) for z in range(planes) for y in range(0, rows, count)
+    ]
+
+
+def load(volume: Array, spacing: Spacing) -> tuple[Field, Grid, Holes | None]:
+    """Copy a (planes, rows, columns) array into a finite field.
+
+    The work is in float32 whenever that holds the values exactly, whatever their type, so that
+    the same values always give the same result.
+    """
+    parts = _parts(volume.shape)
+    surveys = in_parallel(lambda part: _survey(volume[part]), parts)
+    magnitude = max(survey[0] for survey in surveys)
+    if magnitude > LARGEST_MAGNITUDE:
+        raise ValueError(
+            f"The image holds {magnitude:g}, beyond the limit of {LARGEST_MAGNITUDE:g}. Rescale "
+            "it, or set such pixels to NaN if they mark missing data."
+        )
+    low, high = FLOAT32_MAGNITUDES
+    narrow = all(survey[1] for survey in surveys) and (magnitude == 0 or low < magnitude < high)
+    grid = Grid(volume.shape, spacing, np.dtype(np.float32 if narrow else np.float64))
+    u = np.empty(grid.field_shape, grid.dtype)
+    pixels = grid.pixels(u)
+
+    def copy(part: tuple[slice, ...]) -> None:
+        check_cancelled()
+        pixels[part] = volume[part]
+
+    in_parallel(copy, parts)
+    mirror(u)
+    return u, grid, None if all(survey[2] for survey in surveys) else Holes.fill(u, grid)
+
+
+def _survey(values: Array) -> tuple[float, bool, bool]:
+    """The largest finite magnitude; whether float32 is exact; whether all values are finite."""
+    check_cancelled()
+    if values.dtype.kind != "f" and values.dtype.itemsize <= 2:
+        return 1.0, True, True
+    low, high = float(values.min()), float(values.max())
+    finite = bool(np.isfinite(low) and np.isfinite(high))
+    if not finite:
+        values = values[np.isfinite(values)]
+        low, high = float(values.min(initial=0)), float(values.max(initial=0))
+    magnitude = max(-low, high)
+    if values.dtype.kind != "f":
+        exact = magnitude < 2**53 and np.array_equal(values.astype(np.float32), values)
+    else:
+        exact = values.dtype.itemsize <= 4 or (
+            magnitude < 1e38 and np.array_equal(values.astype(np.float32), values)
+        )
+    return magnitude, exact, finite
+
+
+def store(values: Array, out: Array) -> None:
+    """Copy a (planes, rows, columns) array into `out`, fitted to its type."""
+
+    def copy(part: tuple[slice, ...]) -> None:
+        check_cancelled()
+        out[part] = fitted(values[part], out.dtype)
+
+    in_parallel(copy, _parts(out.shape))
+
+
+def fitted(values: Array, dtype: np.dtype[Any]) -> Array:
+    """Values that an array of `dtype` can take: rounded and clipped, never wrapped."""
+    if values.dtype == dtype or np.can_cast(values.dtype, dtype):
+        return values
+    if dtype.kind == "f":
+        largest = np.finfo(dtype).max
+        return np.where(np.isfinite(values), np.clip(values, -largest, largest), values)
+    if values.dtype.kind == "f" and np.isnan(values).any():
+        raise ValueError(
+            f"The image has NaN or masked pixels, which {dtype.name} cannot hold. "
+            "Ask for a floating-point type."
+        )
+    limits = np.iinfo(dtype)
+    highest = float(limits.max) if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
+    wide = values.astype(np.result_type(values.dtype, dtype, np.float32))
+    return np.clip(np.rint(wide, out=wide), limits.min, highest, out=wide)

@@ -1,0 +1,73 @@
+"""Methods made of other methods."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar
+
+from pydantic import field_validator
+
+from .method import Method, method_from_dict
+from .sample import Sample
+
+
+class _Composite(Method):
+    methods: tuple[Method, ...]
+
+    def __init__(self, *parts: Method | Iterable[Method], **settings: Any) -> None:
+        if parts:
+            settings["methods"] = (
+                parts[0] if isinstance(parts[0], list | tuple) and len(parts) == 1 else parts
+            )
+        super().__init__(**settings)
+
+    @field_validator("methods", mode="before")
+    @classmethod
+    def _read_parts(cls, parts: Any) -> tuple[Method, ...]:
+        if not isinstance(parts, list | tuple) or not parts:
+            raise ValueError("methods must be a list of at least one method")
+        return tuple(
+            method_from_dict(part) if isinstance(part, Mapping) else part for part in parts
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"name": self.name, "settings": {"methods": [m.to_dict() for m in self.methods]}}
+
+
+class Chain(_Composite):
+    """One method after another: `Chain(SaltPepperTV(), PeronaMalik())`.
+
+    Each estimates its unset settings from what the one before it leaves.
+    """
+
+    name: ClassVar[str] = "chain"
+    title: ClassVar[str] = "Chain"
+
+    def for_channel(self, index: int, count: int) -> Method:
+        return Chain([method.for_channel(index, count) for method in self.methods])
+
+    def stages(self) -> tuple[Method, ...]:
+        return tuple(stage for method in self.methods for stage in method.stages())
+
+    def resolve(self, sample: Sample) -> Method:
+        resolved = []
+        for method in self.methods:
+            resolved.append(method.resolve(sample))
+            sample = sample.after(resolved[-1])
+        return Chain(resolved)
+
+
+class PerChannel(_Composite):
+    """One method for each channel: `PerChannel(Gaussian(sigma=1), Heat(time=2))`.
+
+    Channels are counted along C and S, in array order. Alpha is not one.
+    """
+
+    name: ClassVar[str] = "per-channel"
+    title: ClassVar[str] = "Per channel"
+
+    def for_channel(self, index: int, count: int) -> Method:
+        if len(self.methods) != count:
+            raise ValueError(
+                f"PerChannel has {len(self.methods)} methods but the image has {count} channel(s). "
+                "Give one method for each, and name the channel axis C in `axes`."
+            )
+        return self.methods[index].for_channel(index, count)

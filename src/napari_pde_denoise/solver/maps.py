@@ -1,0 +1,93 @@
+"""The maps that go with a result, each computed when it is first asked for."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from .block import load, store
+from .grid import Array, Field, Grid, Mesh, Spacing
+from .layout import Index
+from .loop import Report
+from .method import Method
+from .passes import Pass, run_passes
+from .plan import Plan
+from .source import Source
+from .stencils.differences import ONE, axes_at, columns, slope_squared
+from .stencils.jit import kernel
+from .whole import for_each_block
+
+EDGES = "edges"
+
+
+class Maps(Mapping[str, Any]):
+    """Recorded maps as they are; derived ones from `derive(name)`, once."""
+
+    def __init__(self, plan: Plan, records: dict[str, Any], derive: Callable[[str], Any]) -> None:
+        own = (name for method in plan.methods for name in method.stages()[-1].derived)
+        self._names = list(dict.fromkeys(["diffusivity", EDGES, *own, *records]))
+        self._known = dict(records)
+        self._derive = derive
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._names:
+            raise KeyError(f"There is no map {name!r}. This result has {', '.join(self._names)}.")
+        if name not in self._known:
+            self._known[name] = self._derive(name)
+        return self._known[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __repr__(self) -> str:
+        return f"Maps({', '.join(self._names)})"
+
+
+def derive_block(
+    name: str, method: Method, image: Array, records: Mapping[str, Array], spacing: Spacing
+) -> Array:
+    """A derived map of one block. It is zero in holes, and where the method has no such map."""
+    last = method.stages()[-1]
+    u, grid, holes = load(image, spacing)
+    if name == EDGES:
+        field = gradient_magnitude(u, grid)
+    elif name in last.derived:
+        field = last.derive(name, u, {key: grid.pack(records[key]) for key in last.recorded}, grid)
+    else:
+        field = grid.field()
+    return np.where(holes.mask, 0, grid.pixels(field)) if holes else grid.pixels(field)
+
+
+def derive_whole(name: str, result: Source, plan: Plan, records: Mapping[str, Array]) -> Array:
+    layout = result.layout
+    out = np.zeros(layout.shape, np.float32)
+
+    def work(channel: int, index: Index, _: Report) -> None:
+        recorded = {key: layout.canonical(record[index]) for key, record in records.items()}
+        image = layout.canonical(result.read(index))
+        block = derive_block(name, plan.methods[channel], image, recorded, layout.grid_spacing)
+        store(block, layout.canonical(out[index]))
+
+    for_each_block(layout, plan.methods, work)
+    return out
+
+
+def gradient_magnitude(u: Field, grid: Grid) -> Field:
+    """|grad u| by central differences."""
+    out = grid.field()
+    run_passes([Pass(_gradient_magnitude, (u, out))], grid)
+    return out
+
+
+@kernel
+def _gradient_magnitude(first: int, end: int, mesh: Mesh, u: Field, out: Field) -> None:
+    for row in range(first, end):
+        axes = axes_at(mesh, row)
+        for x in columns(u):
+            out[row, x] = np.sqrt(slope_squared(u, row, x, axes, ONE))

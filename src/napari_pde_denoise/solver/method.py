@@ -1,0 +1,202 @@
+"""The contract that every method fulfils, and the registry of those that do."""
+
+import importlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from .grid import Field, Grid, Spacing
+from .passes import Pass
+from .settings import Setting, explain
+
+if TYPE_CHECKING:
+    from .sample import Sample
+
+
+class Family(StrEnum):
+    """A group of methods. The value is its widget's name."""
+
+    AUTO = "Auto denoise"
+    LINEAR = "Linear filters"
+    DIFFUSION = "Heat and Perona-Malik"
+    TOTAL_VARIATION = "Total variation"
+    IMPULSE = "Impulse noise"
+    SPECKLE_CURVATURE = "Speckle, curvature and fourth order"
+
+
+@dataclass(frozen=True)
+class Evolution:
+    """A method under way on one block of pixels. The time loop drives it."""
+
+    image: Callable[[int], Field]  # the image after n steps
+    passes: Callable[[int], Sequence[Pass]] = lambda _: ()  # what step n does
+    records: Mapping[str, Field] = field(default_factory=dict)  # see `Method.recorded`
+    settled: Callable[[int], bool] | None = None  # after n steps: has it converged?
+
+    @classmethod
+    def finished(cls, image: Field, **records: Field) -> "Evolution":
+        """For a filter that has done all its work in `start`."""
+        return cls(lambda _: image, records=records)
+
+
+_registry: dict[str, type["Method"]] = {}
+
+
+class Method(BaseModel):
+    """A way to denoise, with its settings. Immutable; settings are keyword-only.
+
+    A subclass that sets `name` is registered, and with that appears in its family's widget, in the
+    command, in recipes, on the reference page and in the contract tests.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    name: ClassVar[str]  # in recipes and on the command line
+    title: ClassVar[str]
+    family: ClassVar[Family | None] = None
+    presets: ClassVar[dict[str, dict[str, Any]]] = {}  # the papers' settings, for 0-255 images
+    strength: ClassVar[str | None] = None  # the setting that smooths more as it grows
+    recorded: ClassVar[dict[str, str]] = {}  # maps that only the run can give, with their types
+    derived: ClassVar[tuple[str, ...]] = ("diffusivity",)  # maps that `derive` gives afterwards
+
+    if not TYPE_CHECKING:  # type checkers keep the signature that pydantic declares
+
+        def __init__(self, **settings: Any) -> None:
+            try:
+                super().__init__(**settings)
+            except ValidationError as error:
+                kind = type(self)
+                raise ValueError(explain(error, kind.__name__, list(kind.model_fields))) from None
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "name" in cls.__dict__:
+            _registry[cls.name] = cls
+
+    @model_validator(mode="after")
+    def _check_odd(self) -> Self:
+        for name, declared in type(self).model_fields.items():
+            extra: Any = declared.json_schema_extra or {}
+            if extra.get("odd") and (value := getattr(self, name)) is not None and value % 2 == 0:
+                raise ValueError(f"{name} must be odd, so that it has a centre, not {value}")
+        return self
+
+    # What users and front ends call.
+
+    @classmethod
+    def settings(cls) -> list[Setting]:
+        """The declared settings, the common ones first."""
+        declared = [Setting.from_field(name, item) for name, item in cls.model_fields.items()]
+        return sorted(declared, key=lambda setting: setting.advanced)
+
+    @classmethod
+    def preset(cls, name: str) -> Self:
+        """The method with a paper's settings."""
+        if name not in cls.presets:
+            known = ", ".join(cls.presets) or "none"
+            raise ValueError(f"{cls.__name__} has no preset {name!r}. It has: {known}.")
+        return cls(**cls.presets[name])
+
+    def replace(self, **settings: Any) -> Self:
+        """A copy with other settings, checked anew."""
+        return type(self)(**{**dict(self), **settings})
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON values, which `method_from_dict` reads back."""
+        return {"name": self.name, "settings": self.model_dump(mode="json")}
+
+    def for_channel(self, index: int, count: int) -> "Method":
+        """What runs on one channel of `count`."""
+        return self
+
+    def stages(self) -> tuple["Method", ...]:
+        """The plain methods that run on one channel, in order."""
+        return (self,)
+
+    # What a method defines.
+
+    def resolve(self, sample: "Sample") -> "Method":
+        """This method with every unset setting estimated."""
+        return self
+
+    def candidates(self, sample: "Sample") -> Sequence["Method"]:
+        """The variants among which `suggest` chooses. By default, everything estimated afresh."""
+        return [self.replace(**{item.name: None for item in self.settings() if item.estimated})]
+
+    def check(self, spacing: Spacing) -> None:
+        """Refuse settings that cannot run at this spacing. Unset ones pass."""
+
+    def steps(self, spacing: Spacing) -> int:
+        """How many steps the time loop takes, at most."""
+        return 0
+
+    def reach(self, spacing: Spacing, steps: int) -> tuple[int, ...]:
+        """For each axis, how far away a pixel can affect the result of that many steps."""
+        raise NotImplementedError
+
+    @property
+    def converges(self) -> bool:
+        """Whether a stopping rule ends the run. Frames then run singly, to stop on their own."""
+        return False
+
+    def start(self, u: Field, grid: Grid) -> Evolution:
+        """Begin on `u`, which is finite, and the method's to overwrite."""
+        raise NotImplementedError
+
+    def derive(self, name: str, u: Field, records: Mapping[str, Field], grid: Grid) -> Field:
+        """One of the `derived` maps, from the final image. By default, a diffusivity of one."""
+        return np.ones_like(u)
+
+    def summarise(self, records: Mapping[str, Any]) -> dict[str, Any]:
+        """What `Result.info` should say about the recorded maps."""
+        return {}
+
+
+def _all_methods() -> dict[str, type[Method]]:
+    importlib.import_module("..methods", __package__)  # found like plugins: none is named here
+    return _registry
+
+
+def registered(family: Family | None = None) -> dict[str, type[Method]]:
+    """The methods of a family, or of all families, by name."""
+    return {
+        name: kind
+        for each in ([family] if family else Family)
+        for name, kind in _all_methods().items()
+        if kind.family is each
+    }
+
+
+def method_named(name: str) -> type[Method]:
+    """A method's class, from its name or its class name in any spelling."""
+    wanted = name.lower().replace("-", "").replace("_", "")
+    for kind in _all_methods().values():
+        if wanted in (kind.name.replace("-", ""), kind.__name__.lower()):
+            return kind
+    raise ValueError(f"There is no method {name!r}. The methods are {', '.join(registered())}.")
+
+
+def method_from_dict(stored: Any) -> Method:
+    """The inverse of `Method.to_dict`. It looks a name up and executes nothing."""
+    if not isinstance(stored, Mapping):
+        raise ValueError(
+            f'A method is written as {{"name": ..., "settings": ...}}, not {stored!r}.'
+        )
+    for key in stored:
+        if key not in ("name", "settings"):
+            raise ValueError(f"A method has no key {key!r}; it has 'name' and 'settings'.")
+    name, settings = stored.get("name"), stored.get("settings", {})
+    if not isinstance(name, str) or not isinstance(settings, Mapping):
+        raise ValueError(
+            "A method needs a 'name' that is text and 'settings' that map keys to values."
+        )
+    kind = method_named(name)
+    for key in settings:
+        if key not in kind.model_fields:
+            known = ", ".join(kind.model_fields)
+            raise ValueError(f"{kind.__name__}: unknown key {key!r}; the known ones are {known}.")
+    return kind(**settings)

@@ -1,0 +1,87 @@
+"""Runs a sequence of kernels over a grid, on all cores and mostly inside the cache.
+
+A pass writes each row from rows at most `reach` away. So the next pass need not wait for the
+whole image: it can follow that many rows behind, while those rows are still in cache. Each thread
+takes a slab, less a margin that widens with every pass; the wedges between slabs are done last.
+The outcome is, bit for bit, that of running the passes one after another.
+"""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .grid import Grid
+from .threads import check_cancelled, in_parallel, thread_count
+
+BLOCK_PIXELS = 1 << 17  # one kernel call: long enough to hide Python, small enough for the cache
+THREAD_PIXELS = 1 << 18  # less work than this is not worth waking a thread for
+MOST_FUSED = 24
+
+
+class Pass(NamedTuple):
+    """A call of `kernel(first_row, end_row, mesh, *arguments[, scratch])` for every row."""
+
+    kernel: Callable[..., None]
+    arguments: tuple[Any, ...]  # Python floats arrive in the grid's precision
+    reach: int = 1  # how far the kernel reads from the pixel that it writes
+    scratch: tuple[int, ...] | None = None  # shape of a work array of the thread's own
+    cost: int = 1  # work for one pixel, relative to a small stencil; keeps Cancel prompt
+
+
+def run_passes(passes: Sequence[Pass], grid: Grid) -> None:
+    """Run the passes in order."""
+    if not passes:
+        return
+    rows, width = grid.field_shape
+    passes = [item._replace(arguments=_in_precision(item.arguments, grid)) for item in passes]
+    lag = max(item.reach for item in passes) * (grid.shape[1] + 1 if grid.ndim == 3 else 1)
+    work = rows * width * sum(item.cost for item in passes)
+    slabs = max(1, min(thread_count(), rows, work // THREAD_PIXELS))
+    cuts = [rows * index // slabs for index in range(slabs + 1)]
+    fused = min(MOST_FUSED, 1 + rows // slabs // max(2 * lag, 1)) if slabs > 1 else MOST_FUSED
+    for start in range(0, len(passes), fused):
+        _run_fused(passes[start : start + fused], grid, cuts, lag)
+
+
+def _run_fused(passes: Sequence[Pass], grid: Grid, cuts: list[int], lag: int) -> None:
+    def slab(ends: tuple[int, int]) -> None:
+        first, end = ends
+        top, bottom = lag * (first > 0), lag * (end < cuts[-1])
+        _sweep(passes, grid, [(first + n * top, end - n * bottom) for n in range(len(passes))], lag)
+
+    def wedge(cut: int) -> None:
+        _sweep(passes, grid, [(cut - n * lag, cut + n * lag) for n in range(len(passes))], lag)
+
+    in_parallel(slab, list(pairwise(cuts)))
+    if len(passes) > 1:
+        in_parallel(wedge, cuts[1:-1])
+
+
+def _sweep(passes: Sequence[Pass], grid: Grid, spans: list[tuple[int, int]], lag: int) -> None:
+    """Run each pass over its span of rows, a block at a time, each `lag` rows behind the last."""
+    block = max(1, BLOCK_PIXELS // (grid.field_shape[1] * max(item.cost for item in passes)))
+    scratch = {item.scratch: np.zeros(item.scratch, grid.dtype) for item in passes if item.scratch}
+    calls = [
+        (
+            item.kernel,
+            (grid.mesh, *item.arguments, *([scratch[item.scratch]] if item.scratch else [])),
+        )
+        for item in passes
+    ]
+    for front in range(spans[0][0], spans[-1][1] + lag * (len(passes) - 1), block):
+        for n, ((kernel, arguments), (first, end)) in enumerate(zip(calls, spans, strict=True)):
+            first, end = max(first, front - n * lag), min(end, front - n * lag + block)
+            if first < end:
+                check_cancelled()
+                kernel(first, end, *arguments)
+
+
+def _in_precision(value: Any, grid: Grid) -> Any:
+    if isinstance(value, float):
+        largest = 1e30 if grid.dtype.itemsize == 4 else 1e250
+        return grid.dtype.type(max(-largest, min(value, largest)))
+    if isinstance(value, tuple):
+        return tuple(_in_precision(item, grid) for item in value)
+    return value

@@ -1,0 +1,70 @@
+"""From a method as the user gave it to what runs on each channel."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .compose import PerChannel
+from .method import Method
+from .sample import Sample
+from .source import Source
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A resolved method for each channel, and what was found on the way."""
+
+    methods: tuple[Method, ...]
+    findings: tuple[dict[str, Any], ...]
+
+    @classmethod
+    def of(
+        cls,
+        source: Source,
+        method: Method,
+        resolve: Callable[[Method, Sample], Method] = lambda method, sample: method.resolve(sample),
+    ) -> "Plan":
+        layout = source.layout
+        given = [method.for_channel(n, len(layout.channels)) for n in range(len(layout.channels))]
+        for stage in (stage for each in given for stage in each.stages()):
+            stage.check(layout.grid_spacing)  # before any pixel is read
+        methods, findings = [], []
+        for each, channel in zip(given, layout.channels, strict=True):
+            sample = Sample.of(source, channel)
+            methods.append(resolve(each, sample))
+            findings.append(sample.findings)
+            for stage in methods[-1].stages():
+                stage.check(layout.grid_spacing)
+        return cls(tuple(methods), tuple(findings))
+
+    @property
+    def method(self) -> Method:
+        """The plan as one method."""
+        first = self.methods[0]
+        return first if all(each == first for each in self.methods) else PerChannel(self.methods)
+
+    @property
+    def recorded(self) -> dict[str, str]:
+        """The maps that the run records, with their types."""
+        stages = (stage for method in self.methods for stage in method.stages())
+        return {name: dtype for stage in stages for name, dtype in stage.recorded.items()}
+
+    def reach(self, spacing: tuple[float, ...]) -> tuple[int, ...]:
+        """For each axis of the grid, how far away a pixel can affect the result."""
+        totals = [
+            map(
+                sum,
+                zip(*(s.reach(spacing, s.steps(spacing)) for s in method.stages()), strict=True),
+            )
+            for method in self.methods
+        ]
+        return tuple(map(max, zip(*totals, strict=True)))
+
+    def info(self, outcomes: Sequence[dict[str, Any]]) -> dict[str, Any]:
+        """Findings and outcomes. An entry on which channels differ is a list, by channel."""
+        channels = [found | done for found, done in zip(self.findings, outcomes, strict=True)]
+        info = {}
+        for key in dict.fromkeys(key for channel in channels for key in channel):
+            values = [channel.get(key) for channel in channels]
+            info[key] = values[0] if all(value == values[0] for value in values) else values
+        return info

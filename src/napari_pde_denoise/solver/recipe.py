@@ -1,0 +1,104 @@
+"""A run written down, so that it can be repeated."""
+
+import json
+import os
+import uuid
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from .layout import SPATIAL, checked_axes, checked_spacing
+from .method import Method, method_from_dict
+from .source import checked_type
+
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A method and, once resolved, the axes, spacing and output type. Pass it to `denoise`."""
+
+    method: Method
+    axes: str | None = None
+    spacing: tuple[float, ...] | None = None
+    dtype: str | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.method, Method):
+            raise ValueError(f"A recipe needs a method such as Gaussian(), not {self.method!r}.")
+        if self.axes is not None:
+            object.__setattr__(self, "axes", checked_axes(self.axes))
+        if self.spacing is not None:
+            count = len(self.spacing) if isinstance(self.spacing, list | tuple) else 0
+            axes = self.axes or SPATIAL[-count:]
+            object.__setattr__(self, "spacing", checked_spacing(self.spacing, axes))
+        if self.dtype is not None:
+            object.__setattr__(self, "dtype", checked_type(self.dtype).name)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "version": VERSION,
+            "method": self.method.to_dict(),
+            "axes": self.axes,
+            "spacing": list(self.spacing) if self.spacing else None,
+            "dtype": self.dtype,
+        }
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), indent=2) + "\n"
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write JSON. A failed write leaves an existing file as it was."""
+        path = Path(path)
+        draft = path.with_name(f".{uuid.uuid4().hex}.partial")
+        try:
+            draft.write_text(self.to_json(), encoding="utf-8")
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    @classmethod
+    def from_dict(cls, stored: Any) -> "Recipe":
+        if not isinstance(stored, dict):
+            raise ValueError("A recipe is a JSON object with a 'version' and a 'method'.")
+        version = stored.get("version")
+        if type(version) is int and version > VERSION:
+            raise ValueError(
+                f"The recipe has version {version}, and this release reads up to version "
+                f"{VERSION}. Upgrade napari-pde-denoise."
+            )
+        known = ["version", *(field.name for field in fields(cls))]
+        for key in stored:
+            if key not in known:
+                raise ValueError(f"A recipe has no key {key!r}; it has {', '.join(known)}.")
+        if type(version) is not int or version < 1:
+            raise ValueError(f'The recipe needs "version": {VERSION}, not {version!r}.')
+        if "method" not in stored:
+            raise ValueError("The recipe has no 'method'.")
+        method = method_from_dict(stored["method"])
+        return cls(method, stored.get("axes"), stored.get("spacing"), stored.get("dtype"))
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> "Recipe":
+        """Bytes may be UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+        try:
+            text = text.removeprefix("\ufeff") if isinstance(text, str) else text
+            return cls.from_dict(json.loads(text, object_pairs_hook=_without_repeats))
+        except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
+            raise ValueError(f"The recipe is not valid JSON: {error}.") from None
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Recipe":
+        try:
+            return cls.from_json(Path(path).read_bytes())
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    stored: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in stored:
+            raise ValueError(f"The recipe gives {key!r} twice. Keep one.")
+        stored[key] = value
+    return stored

@@ -1,0 +1,36 @@
+"""How kernels and their helpers are compiled."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",  # a test for division by zero would keep loops from vectorising
+    "fastmath": {"contract", "nsz"},  # no reordering: any split of the work gives the same bits
+    "_nrt": False,  # kernels cannot allocate, and threads do not contend for reference counts
+}
+
+_SHARED_DIGEST = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+).hexdigest()[:8]
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function(first_row, end_row, mesh, ...)`, free of the GIL and cached on disk."""
+    function.__qualname__ += f"_{_SHARED_DIGEST}"
+    try:
+        return numba.njit(function, nogil=True, cache=True, no_cfunc_wrapper=True, **OPTIONS)
+    except RuntimeError:  # neither the package nor the user's cache folder is writable
+        return numba.njit(function, nogil=True, no_cfunc_wrapper=True, **OPTIONS)
+
+
+def inline(function: Function) -> Function:
+    """Compile a helper into the kernels that call it."""
+    return numba.njit(
+        function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS
+    )
