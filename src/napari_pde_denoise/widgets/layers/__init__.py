@@ -1,0 +1,1 @@
+"""Reading napari layers, and adding layers that lie exactly over them."""

@@ -1,0 +1,42 @@
+"""A drop-down list of the viewer's layers."""
+
+from typing import Any
+
+from napari.layers import Image, Layer
+
+from ..layers.overlay import is_preview
+from .layout import Choice
+from .panel import Panel
+
+
+class LayerPicker(Choice):
+    """Lists the layers of some kinds as they come, go and are renamed; never a preview.
+
+    With `nothing`, that text is the first entry, and its value is `None`.
+    """
+
+    def __init__(
+        self, panel: Panel, kinds: tuple[type[Layer], ...] = (Image,), nothing: str | None = None
+    ) -> None:
+        super().__init__()
+        self._layers, self._kinds, self._nothing = panel.viewer.layers, kinds, nothing
+        events = self._layers.events
+        for event in (events.inserted, events.removed, events.reordered):
+            panel.listen(event, self.refresh)
+        panel.listen(events, self._renamed)
+        self.refresh()
+
+    def refresh(self, _: Any = None) -> None:
+        before = self.value
+        options: dict[str, Any] = {self._nothing: None} if self._nothing else {}
+        for layer in reversed(self._layers):  # as the layer list shows them
+            if isinstance(layer, self._kinds) and not is_preview(layer):
+                options[layer.name + " " * (layer.name == self._nothing)] = layer
+        kept = before in options.values()
+        self.offer(options, before if kept else next(iter(options.values()), None))
+        if self.value is not before:
+            self.changed.emit(self.value)
+
+    def _renamed(self, event: Any) -> None:
+        if event.type == "name":  # the list passes on its layers' events
+            self.refresh()

@@ -1,0 +1,154 @@
+"""Choosing a method and its settings. Chains and per-channel methods are edited part by part."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+from psygnal import Signal
+
+from ...solver.compose import Chain, PerChannel
+from ...solver.method import Family, Method, registered
+from .layout import Choice, Column, Row, button, explain
+from .settings_form import SettingsForm
+
+Path = tuple[int, ...]  # from a composite method down to one of its plain ones
+
+
+class MethodPicker(Column):
+    """The registered methods of a family, or of all, and `extras` by title. Each keeps its form."""
+
+    edited = Signal()
+
+    def __init__(
+        self,
+        family: Family | None = None,
+        extras: Mapping[str, Method] | None = None,
+        first: type[Method] | None = None,
+    ) -> None:
+        kinds = sorted(registered(family).values(), key=lambda kind: kind is not first)
+        self._offered = {kind.title: kind() for kind in kinds} | dict(extras or {})
+        self._forms: dict[str, SettingsForm] = {}
+        self._whole: Method | None = None  # the composite of which the form shows one part
+        self._path: Path = ()
+        self._span = 1.0
+        self.choice, self.part = Choice(), Choice()
+        self.separate = button("Alone", self._separate, "Keep this part, and drop the others.")
+        self._part_row = Row(
+            "Part", self.part, self.separate, help="All parts run. This is the one shown below."
+        )
+        self._choice_row = Row("Method", self.choice)
+        super().__init__(self._part_row, self._choice_row)
+        self.choice.changed.connect(self._method_chosen)
+        self.part.changed.connect(self._part_chosen)
+        self.put(next(iter(self._offered.values())))
+
+    @property
+    def form(self) -> SettingsForm:
+        return self._forms[self.choice.value]
+
+    @property
+    def method(self) -> Method:
+        """Raises `ValueError` while a setting is not valid."""
+        part = self.form.method
+        return part if self._whole is None else _with_part(self._whole, self._path, part)
+
+    def put(self, method: Method) -> None:
+        """Show any method, also one of another family."""
+        parts = _parts(method)
+        self._whole = None if () in parts else method
+        self._show_part(self._path if self._path in parts else list(parts)[-1], method)
+        self.edited.emit()
+
+    def show_estimates(self, resolved: Sequence[Method]) -> None:
+        """`resolved` holds what runs on each channel, as in `Plan.methods`."""
+        whole = self._whole
+        if whole is None:
+            self.form.show_estimates(resolved)
+            return
+        # The shown part is found among each channel's stages by its identity.
+        marked = _parts(whole)[self._path][1]
+        self.form.show_estimates(
+            [
+                after
+                for n, method in enumerate(resolved)
+                for before, after in zip(
+                    whole.for_channel(n, len(resolved)).stages(), method.stages(), strict=False
+                )
+                if before is marked
+            ]
+        )
+
+    def fit(self, span: float) -> None:
+        """Adapt the sliders to an image whose intensities cover this span."""
+        self._span = span
+        for form in self._forms.values():
+            form.fit(span)
+
+    def _show_part(self, path: Path, whole: Method) -> None:
+        parts = _parts(whole)
+        self._path, part = path, parts[path][1]
+        self._show_form(part.title, part)
+        self.form.put(part)
+        self._list_parts()
+
+    def _list_parts(self) -> None:
+        self._part_row.native.setHidden(self._whole is None)
+        if self._whole is not None:
+            parts = _parts(self._whole).items()
+            labels = {f"{place.capitalize()}: {part.title}": at for at, (place, part) in parts}
+            self.part.offer(labels, self._path)
+
+    def _show_form(self, title: str, method: Method) -> None:
+        if title not in self._forms:
+            form = self._forms[title] = SettingsForm(method)
+            form.fit(self._span)
+            form.edited.connect(self._edited)
+            self.append(form)
+        for name, form in self._forms.items():
+            form.native.setVisible(name == title)
+        titles = {each: each for each in (*self._offered, title)}
+        self.choice.offer(titles, title)
+        self._choice_row.native.setHidden(len(titles) == 1)
+        explain(self._choice_row, (inspect.getdoc(method) or "").split("\n\n")[0].replace("`", ""))
+
+    def _method_chosen(self, title: str) -> None:
+        if title in self._offered:
+            self._show_form(title, self._offered[title])
+        self._edited()
+
+    def _edited(self) -> None:
+        if self._whole is not None:
+            with suppress(ValueError):  # the part keeps its last valid settings
+                self._whole = self.method
+            self._list_parts()
+        self.edited.emit()
+
+    def _part_chosen(self, path: Sequence[int]) -> None:
+        if self._whole is not None:
+            self._show_part(tuple(path), self._whole)
+            self.edited.emit()
+
+    def _separate(self) -> None:
+        self._whole, self._path = None, ()
+        self._list_parts()
+        self.edited.emit()
+
+
+def _parts(method: Method) -> dict[Path, tuple[str, Method]]:
+    """The plain methods inside, each with its place in words."""
+    if not isinstance(method, Chain | PerChannel):
+        return {(): ("", method)}
+    word = "step" if isinstance(method, Chain) else "channel"
+    return {
+        (n, *path): (f"{word} {n + 1}, {place}".removesuffix(", "), part)
+        for n, inner in enumerate(method.methods)
+        for path, (place, part) in _parts(inner).items()
+    }
+
+
+def _with_part(whole: Method, path: Path, part: Method) -> Method:
+    if not isinstance(whole, Chain | PerChannel):
+        return part
+    methods = list(whole.methods)
+    methods[path[0]] = _with_part(methods[path[0]], path[1:], part)
+    return type(whole)(methods)

@@ -1,0 +1,131 @@
+"""Work in a napari thread worker, which can be cancelled at any point."""
+
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from napari.qt.threading import FunctionWorker
+from napari.utils.notifications import notification_manager, show_error
+from qtpy.QtCore import QObject, QThreadPool, Signal, Slot
+
+from ...solver.threads import Cancelled, cancellable, check_cancelled
+
+Outcome = TypeVar("Outcome")
+
+FEWEST_WORKERS = 8  # Qt allows one a core, so that on a laptop a preview would wait for two runs
+
+
+class Job:
+    """What the work is given. Solver calls notice a cancellation without it."""
+
+    def __init__(self) -> None:
+        self.cancel = threading.Event()
+        self.share: float | None = None
+
+    def progress(self, share: float) -> None:
+        """Report the share done, from any thread. Raises `Cancelled` when it is time to stop."""
+        self.share = share
+        with cancellable(self.cancel):
+            check_cancelled()
+
+
+def notify(error: Exception) -> None:
+    """Bad input is told in its own words. Anything else is a fault, and keeps its traceback."""
+    if isinstance(error, ValueError | OSError | MemoryError):
+        show_error(str(error) or "There is not enough memory.")
+    else:
+        notification_manager.receive_error(type(error), error, error.__traceback__)
+
+
+class _Worker(FunctionWorker):
+    """Not from `create_worker`: the viewer would keep each one, and its result, for good."""
+
+    def __init__(self, attempt: Callable[[], None], job: Job) -> None:
+        super().__init__(attempt)
+        self._job = job
+
+    def quit(self) -> None:
+        self._job.cancel.set()  # napari calls this as it exits
+
+
+class Task(QObject):
+    """Runs one piece of work at a time. A newer one replaces it, and a stale outcome is dropped."""
+
+    busy_changed = Signal(bool)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.job: Job | None = None  # the one whose outcome is wanted
+        self._waiting: Callable[[], None] | None = None
+        self._working = False
+        self._deliveries: list[tuple[Job, Callable[[Any], Any], Any]] = []
+
+    @property
+    def busy(self) -> bool:
+        return self.job is not None
+
+    @property
+    def idle(self) -> bool:
+        """Whether even cancelled work has left its thread."""
+        return not self._working
+
+    def start(
+        self,
+        work: Callable[[Job], Outcome],
+        done: Callable[[Outcome], Any],
+        failed: Callable[[Exception], Any] = notify,
+    ) -> None:
+        """`work` runs in a worker and must not touch the viewer; the others run in Qt's thread."""
+        self.abandon()
+        job = self.job = Job()
+        deliveries = self._deliveries
+
+        def attempt() -> None:
+            try:
+                with cancellable(job.cancel):
+                    deliveries.append((job, done, work(job)))
+            except Cancelled:
+                deliveries.append((job, lambda _: None, None))
+            except Exception as error:
+                deliveries.append((job, failed, error))
+
+        self._waiting = attempt
+        self._start_waiting()
+        self.busy_changed.emit(True)
+
+    def cancel(self) -> None:
+        """Takes effect at once for the caller: nothing more is delivered."""
+        if self.busy:
+            self.abandon()
+            self.busy_changed.emit(False)
+
+    def abandon(self) -> None:
+        """Cancel without a signal, for when the widgets that would get it are gone."""
+        if self.job:
+            self.job.cancel.set()
+        self.job = self._waiting = None
+
+    def _start_waiting(self) -> None:
+        if self._working or not (self._waiting and self.job):
+            return
+        if pool := QThreadPool.globalInstance():
+            pool.setMaxThreadCount(max(pool.maxThreadCount(), FEWEST_WORKERS))
+        worker = _Worker(self._waiting, self.job)
+        self._working, self._waiting = True, None
+        worker.finished.connect(self._finish)
+        worker.start()
+
+    @Slot()
+    def _finish(self) -> None:
+        self._working = False
+        job, deliver, outcome = self._deliveries.pop()
+        if job is not self.job:
+            self._start_waiting()
+            return
+        self.job = None
+        self.busy_changed.emit(False)
+        if not job.cancel.is_set():
+            try:
+                deliver(outcome)
+            except Exception as error:
+                notify(error)

@@ -1,0 +1,66 @@
+"""A real viewer, real docks and real workers."""
+
+import pytest
+from napari.utils.notifications import notification_manager
+from qtpy.QtCore import QThreadPool
+
+PATIENCE = 120_000  # milliseconds; the first run of a method compiles it
+
+
+@pytest.fixture(scope="session")
+def _window(qapp):
+    """One window for all tests, since opening one takes seconds."""
+    import napari
+
+    viewer = napari.Viewer(show=False)
+    yield viewer
+    viewer.close()
+
+
+@pytest.fixture
+def viewer(_window, qtbot):
+    """An empty viewer."""
+    yield _window
+    _window.window.remove_dock_widget("all")
+    _window.layers.clear()
+    _window.dims.ndisplay = 2
+    qtbot.waitUntil(lambda: QThreadPool.globalInstance().activeThreadCount() == 0, timeout=PATIENCE)
+    qtbot.wait(1)
+
+
+@pytest.fixture
+def dock(viewer):
+    """`dock("Metrics")` opens a widget as napari's menu does; `dock(SomeWidget)`, by its class."""
+
+    def open_widget(which):
+        if isinstance(which, str):
+            return viewer.window.add_plugin_dock_widget("napari-pde-denoise", which)[1]
+        widget = which(viewer)
+        viewer.window.add_dock_widget(widget, name=f"{which.__name__} {id(widget)}")
+        return widget
+
+    return open_widget
+
+
+@pytest.fixture
+def finish(qtbot):
+    """`finish(*panels)` waits until all their work has left its thread and been delivered."""
+
+    def wait(*panels):
+        tasks = [task for panel in panels for task in panel.tasks]
+        qtbot.waitUntil(lambda: all(t.idle and not t.busy for t in tasks), timeout=PATIENCE)
+
+    return wait
+
+
+@pytest.fixture
+def notifications():
+    """The napari notifications raised during the test."""
+    raised = []
+
+    def keep(notification):
+        raised.append(notification)
+
+    notification_manager.notification_ready.connect(keep)
+    yield raised
+    notification_manager.notification_ready.disconnect(keep)
