@@ -1,0 +1,91 @@
+"""Measures that need no reference. The package's docstring explains the options."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..noise import estimate
+from ..solver.grid import Array
+from ..solver.sample import Sample
+from ..solver.source import Source
+from .pair import Pair, Piece, checked_region, require_pixels
+
+
+def noise_level(image: Any, *, axes: str | None = None, region: Any = None) -> float:
+    """The estimated standard deviation of the noise; for channels, its root mean square.
+
+    It falls as any method smooths more, whether or not detail goes with the noise.
+    """
+    source = Source.of(image, axes)
+    if region is not None:
+        source = _within(source, checked_region(region, source.layout))
+    levels = [estimate.noise_level(Sample.of(source, each)) for each in source.layout.channels]
+    return math.sqrt(np.mean(np.square(levels)))
+
+
+def enl(image: Any, region: Any = None, *, axes: str | None = None) -> float:
+    """The equivalent number of looks, `mean² / variance`, of a region that should be flat.
+
+    Higher is smoother. Channels are averaged, but for those that are zero throughout.
+    """
+    mean, variance = _mean_and_variance(image, region, axes)
+    return _mean_ratio(mean**2, variance)
+
+
+def cnr(image: Any, region: Any, background: Any, *, axes: str | None = None) -> float:
+    """The contrast-to-noise ratio of two regions: `|m1 - m2| / sqrt(v1 + v2)`.
+
+    m is a region's mean and v its variance. Channels are averaged, as in `enl`.
+    """
+    (m1, v1), (m2, v2) = (_mean_and_variance(image, mask, axes) for mask in (region, background))
+    return _mean_ratio(np.abs(m1 - m2), np.sqrt(v1 + v2))
+
+
+def residual_structure(
+    noisy: Any, image: Any, *, axes: str | None = None, region: Any = None
+) -> float:
+    """The correlation between neighbouring pixels of the residual, `noisy - image`.
+
+    White noise gives zero. Above zero, the method removed structure too (or the noise itself is
+    correlated). Well below zero, it took only the finest grain of the noise.
+    """
+    pair = Pair.of(noisy, image, axes, region)
+    means = pair.channel_means(lambda piece: [piece.reference - piece.image])[:, 0]
+
+    def add_up(piece: Piece) -> Array:
+        residual = piece.reference - piece.image - means[piece.cut.channel]
+        sums = np.zeros(3)
+        for axis in range(-piece.ndim, 0):
+            following = np.full_like(residual, np.nan)
+            np.moveaxis(following, axis, 0)[:-1] = np.moveaxis(residual, axis, 0)[1:]
+            products = piece.counted(residual * following)
+            powers = piece.counted((residual**2 + following**2) / 2)
+            sums += np.nansum(products), np.nansum(powers), products.size
+        return sums
+
+    products, powers, count = np.sum(pair.each(add_up, reach=1), axis=0)
+    require_pixels(count)
+    return float(products / powers) if powers else 0.0
+
+
+def _within(source: Source, mask: Array) -> Source:
+    """The box around a region, with NaN outside the region."""
+    box = {}
+    for axis in set(range(mask.ndim)) - set(source.layout.channel_axes):
+        hits = np.flatnonzero(mask.any(tuple(set(range(mask.ndim)) - {axis})))
+        box[axis] = slice(int(hits[0]), int(hits[-1]) + 1)
+    index = source.layout.index(box)
+    return Source.of(np.where(mask[index], source.read(index), np.nan), source.layout.axes)
+
+
+def _mean_and_variance(image: Any, region: Any, axes: str | None) -> tuple[Array, Array]:
+    _, mean, variance, _ = Pair.of(image, image, axes, region).moments()
+    return mean, variance
+
+
+def _mean_ratio(numerators: Array, denominators: Array) -> float:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = numerators / denominators
+    defined = ratios[~np.isnan(ratios)]
+    return float(defined.mean()) if defined.size else math.nan

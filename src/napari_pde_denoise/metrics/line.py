@@ -1,0 +1,63 @@
+"""Intensity along a line."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.ndimage import map_coordinates
+
+from ..solver.grid import Array
+from ..solver.source import Source
+
+MOST_SAMPLES = 100_000
+
+
+class Profile(NamedTuple):
+    distance: Array
+    intensity: Array
+
+
+def profile(image: Any, points: Any, *, spacing: Any = None) -> Profile:
+    """The intensity along the path through `points`, interpolated linearly at about each pixel.
+
+    A point has one coordinate for each axis, in pixels; a last axis left out holds colour
+    samples, which are averaged, alpha aside. `spacing`, one number for each coordinate, sets the
+    unit of the distances. Outside the image the intensity is NaN. Only the box around the path
+    is read.
+    """
+    path = np.asarray(points, float)
+    if path.ndim != 2 or len(path) < 2 or not np.isfinite(path).all():
+        raise ValueError("points must be at least two rows of finite coordinates.")
+    count, ndim = path.shape[1], np.ndim(image)
+    if count not in (ndim, ndim - 1):
+        raise ValueError(f"The points have {count} coordinates, but the image has {ndim} axes.")
+    source = Source.of(image, "T" * (count - 1) + "X" + "S" * (ndim - count))
+
+    def lengths(scale: Any) -> Array:
+        return np.append(0, np.linalg.norm(np.diff(path, axis=0) * scale, axis=1).cumsum())
+
+    marks = lengths(1)
+    along = np.linspace(0, marks[-1], min(math.ceil(marks[-1] - 1e-9) + 1, MOST_SAMPLES))
+    places = np.column_stack([np.interp(along, marks, coordinate) for coordinate in path.T])
+    distance = np.interp(along, marks, lengths(1 if spacing is None else np.asarray(spacing)))
+    return Profile(distance, _sampled(source, places))
+
+
+def _sampled(source: Source, places: Array) -> Array:
+    last = np.array(source.layout.shape[: places.shape[1]]) - 1
+    inside = (np.abs(places - last / 2) <= last / 2 + 0.5).all(axis=1)
+    intensity = np.full(len(places), np.nan)
+    if inside.any():
+        places = np.clip(places[inside], 0, last)
+        low, high = np.floor(places.min(axis=0)), np.ceil(places.max(axis=0))
+        box = source.read(tuple(slice(int(a), int(b) + 1) for a, b in zip(low, high, strict=True)))
+        box = np.where(np.isfinite(box), box, np.nan).astype(np.float64)
+        if box.ndim > places.shape[1]:
+            box = box[..., : 3 if source.layout.has_alpha else None].mean(axis=-1)
+        holes = np.isnan(box)
+        values, tainted = (
+            map_coordinates(part, (places - low).T, order=1, mode="nearest")
+            for part in (np.where(holes, 0, box), holes.astype(float))
+        )
+        intensity[inside] = np.where(tainted > 0, np.nan, values)
+    return intensity

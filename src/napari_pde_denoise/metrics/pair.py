@@ -1,0 +1,226 @@
+"""The measures' door: two images are checked here, and handed on piece by piece."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Real
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..solver.grid import Array
+from ..solver.layout import CHANNELS, SPATIAL, Layout
+from ..solver.source import Source
+from ..solver.threads import check_cancelled, in_parallel, one_thread
+from .pieces import Cut, cuts
+
+Outcome = TypeVar("Outcome")
+
+PIECE_PIXELS = 1 << 17
+LAZY_PIECE_PIXELS = 1 << 22  # larger, since every read of a lazy array decodes whole chunks
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Part of one channel: (planes, rows, columns) in float64, with NaN in either's holes."""
+
+    cut: Cut
+    reference: Array
+    image: Array
+    ndim: int  # 2 if the planes are separate images, else 3
+    has_holes: bool
+    inner: tuple[Any, ...]  # selects the pixels to measure from an array of this shape
+    region: Array | None  # among those
+
+    def counted(self, values: Array) -> Array:
+        """Of one value for each pixel, those that count."""
+        values = values[self.inner]
+        if self.region is not None:
+            values = values[self.region]
+        return values[~np.isnan(values)] if self.has_holes else values
+
+
+@dataclass(frozen=True)
+class Pair:
+    """An image and what it is compared with."""
+
+    reference: Source
+    image: Source
+    region: Array | None = None  # of the images' shape
+    given_range: float | None = None
+    fits: Array | None = None  # for each channel, the gain and offset that the image takes
+
+    @classmethod
+    def of(
+        cls,
+        reference: Any,
+        image: Any,
+        axes: str | None = None,
+        region: Any = None,
+        data_range: float | None = None,
+        fit: bool = False,
+    ) -> "Pair":
+        shapes = [tuple(getattr(each, "shape", ())) for each in (reference, image)]
+        _check_shapes(*shapes)  # first, since the axes cannot suit both
+        first = Source.of(reference, axes)
+        second = first if image is reference else Source.of(image, first.layout.axes)
+        _check_shapes(first.layout.shape, second.layout.shape)
+        if data_range is not None and not (
+            isinstance(data_range, Real) and 0 < data_range < math.inf
+        ):
+            raise ValueError(f"data_range must be a number above 0, not {data_range!r}.")
+        mask = None if region is None else checked_region(region, first.layout)
+        pair = cls(first, second, mask, data_range)
+        return pair.fitted() if fit else pair
+
+    @property
+    def layout(self) -> Layout:
+        return self.reference.layout
+
+    @cached_property
+    def extremes(self) -> tuple[float, float]:
+        """Of the whole reference, so that regions and images are judged on one scale."""
+
+        def survey(cut: Cut) -> tuple[float, float]:
+            values = self.reference.read(cut.inner)
+            low, high = float(values.min()), float(values.max())
+            if math.isfinite(low) and math.isfinite(high):
+                return low, high
+            values = values[np.isfinite(values)]
+            return float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))
+
+        lows, highs = zip(*self._over_cuts(survey), strict=True)
+        require_pixels(min(lows) < math.inf)
+        return min(lows), max(highs)
+
+    @property
+    def data_range(self) -> float:
+        if self.given_range is not None:
+            return float(self.given_range)
+        low, high = self.extremes
+        if low == high:
+            raise ValueError(
+                f"The reference is {low:g} everywhere, so it has no data range. Set the data range."
+            )
+        return high - low
+
+    def each(
+        self, work: Callable[[Piece], Outcome], reach: int = 0, margin: int = 0
+    ) -> list[Outcome]:
+        """`work` on every piece. See `cuts` for `reach` and `margin`."""
+        return self._over_cuts(lambda cut: work(self._piece(cut)), reach, margin)
+
+    def mean(self, pixelwise: Callable[[Piece], Array], reach: int = 0, margin: int = 0) -> float:
+        """The mean, over the pixels that count, of a value that each has."""
+
+        def add_up(piece: Piece) -> tuple[float, int]:
+            values = piece.counted(pixelwise(piece))
+            return float(values.sum()), values.size
+
+        total, count = np.sum(self.each(add_up, reach, margin), axis=0)
+        require_pixels(count)
+        return float(total / count)
+
+    def map(self, pixelwise: Callable[[Piece], Array], dtype: Any, reach: int = 0) -> Array:
+        """A value for each pixel, in the images' shape. Alpha is zero."""
+        out = np.zeros(self.layout.shape, dtype)
+
+        def fill(piece: Piece) -> None:
+            self.layout.canonical(out[piece.cut.inner])[...] = pixelwise(piece)[piece.inner]
+
+        self.each(fill, reach)
+        return out
+
+    def channel_means(self, pixelwise: Callable[[Piece], list[Array]]) -> Array:
+        """(channels, values): the means of several values. NaN where no pixel counts."""
+
+        def add_up(piece: Piece) -> tuple[int, list[float]]:
+            counted = [piece.counted(values) for values in pixelwise(piece)]
+            return piece.cut.channel, [counted[0].size, *(values.sum() for values in counted)]
+
+        sums = self.each(add_up)
+        totals = np.zeros((len(self.layout.channels), len(sums[0][1])))
+        for channel, values in sums:
+            totals[channel] += values
+        require_pixels(totals[:, 0].sum())
+        return totals[:, 1:] / np.where(totals[:, :1] > 0, totals[:, :1], np.nan)
+
+    def moments(self) -> Array:
+        """By channel: the reference's mean, the image's mean and variance, their covariance."""
+        means = self.channel_means(lambda piece: [piece.reference, piece.image])
+
+        def products(piece: Piece) -> list[Array]:
+            reference_mean, image_mean = means[piece.cut.channel]
+            deviation = piece.image - image_mean
+            return [deviation**2, deviation * (piece.reference - reference_mean)]
+
+        return np.hstack([means, self.channel_means(products)]).T
+
+    def fitted(self) -> "Pair":
+        """With the least-squares gain and offset from the image to the reference."""
+        reference_mean, mean, variance, covariance = np.nan_to_num(self.moments())
+        gain = covariance / np.where(variance > 0, variance, np.inf)
+        return replace(self, fits=np.column_stack([gain, reference_mean - gain * mean]))
+
+    def _over_cuts(
+        self, work: Callable[[Cut], Outcome], reach: int = 0, margin: int = 0
+    ) -> list[Outcome]:
+        def checked(cut: Cut) -> Outcome:
+            check_cancelled()
+            return work(cut)
+
+        if self.reference.lazy or self.image.lazy:
+            with one_thread():  # dask has threads of its own
+                return [checked(cut) for cut in cuts(self.layout, LAZY_PIECE_PIXELS, reach, margin)]
+        return in_parallel(checked, list(cuts(self.layout, PIECE_PIXELS, reach, margin)))
+
+    def _piece(self, cut: Cut) -> Piece:
+        layout = self.layout
+        reference, image = (
+            np.array(layout.canonical(source.read(cut.outer)), np.float64, order="C")
+            for source in (self.reference, self.image)
+        )
+        real = np.isfinite(reference) & np.isfinite(image)
+        if has_holes := not real.all():
+            reference[~real] = image[~real] = np.nan
+        if self.fits is not None:
+            gain, offset = self.fits[cut.channel]
+            image = gain * image + offset
+        spans = ((cut.inner[axis], cut.outer[axis].start) for axis in layout.smoothed_axes)
+        inner = (..., *(slice(span.start - first, span.stop - first) for span, first in spans))
+        region = None if self.region is None else layout.canonical(self.region[cut.inner])
+        return Piece(cut, reference, image, len(layout.grid_spacing), has_holes, inner, region)
+
+
+def checked_region(region: Any, layout: Layout) -> Array:
+    """A mask, repeated along the axes that it leaves out."""
+    mask = np.asarray(region)
+    if mask.dtype.kind not in "buif":
+        raise ValueError("region must be a mask: an array that is true where to measure.")
+    shapes = []
+    for letters in (layout.axes, set(layout.axes) - set(CHANNELS), SPATIAL, "YX"):
+        kept = [letter in letters for letter in layout.axes]
+        shapes.append(tuple(n for n, keep in zip(layout.shape, kept, strict=True) if keep))
+        if mask.shape == shapes[-1]:
+            if not mask.any():
+                raise ValueError("The region is empty. Mark at least one pixel.")
+            missing = tuple(axis for axis, keep in enumerate(kept) if not keep)
+            return np.broadcast_to(np.expand_dims(mask != 0, missing), layout.shape)
+    wanted = " or ".join(map(str, dict.fromkeys(shapes)))
+    raise ValueError(f"The region has shape {mask.shape}. For this image it must have {wanted}.")
+
+
+def require_pixels(count: float) -> None:
+    if not count:
+        raise ValueError(
+            "No pixel is left to measure: all are NaN, masked, or outside the region "
+            "(SSIM also leaves out 5 pixels at each border)."
+        )
+
+
+def _check_shapes(reference: tuple[int, ...], image: tuple[int, ...]) -> None:
+    if reference and image and reference != image:
+        raise ValueError(
+            f"The images differ in shape: {reference} and {image}. Crop or resample one of them."
+        )

@@ -1,0 +1,114 @@
+"""Every measure at once, and how tables should show each."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .blind import cnr, enl, noise_level, residual_structure
+from .edges import agreement
+from .error import decibels, signal_power, squared_error
+from .pair import Pair
+from .similarity import mean_similarity
+
+Scores = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A column of a table."""
+
+    title: str
+    help: str
+    unit: str = ""
+    style: str = ".4g"
+    sense: int = 1  # 1 if higher is better, -1 if lower is, 0 if no value is the best
+
+    @property
+    def label(self) -> str:
+        return f"{self.title} ({self.unit})" if self.unit else self.title
+
+    def text(self, value: float | None) -> str:
+        if value is None or math.isnan(value):
+            return ""
+        is_large = self.style.endswith("g") and 1e4 <= abs(value) < 1e9
+        return format(value, ".0f" if is_large else self.style).replace("inf", "∞")
+
+    def best(self, values: Sequence[float | None]) -> list[int]:
+        """Where the best value stands. Nowhere, unless it beats another."""
+        ranks = {
+            n: self.sense * value
+            for n, value in enumerate(values)
+            if value is not None and not math.isnan(value)
+        }
+        if len(set(ranks.values())) < 2:
+            return []
+        return [n for n, rank in ranks.items() if rank == max(ranks.values())]
+
+
+MEASURES = {
+    "psnr": Measure("PSNR", "Peak signal-to-noise ratio. Higher is better.", "dB", ".2f"),
+    "ssim": Measure("SSIM", "Structural similarity, up to 1. Higher is better.", style=".4f"),
+    "edge_f1": Measure("Edge F1", "The balance of EPI and edge precision.", "%", ".1f"),
+    "epi": Measure("EPI", "True edges that are kept. Noise alone scores near 100.", "%", ".1f"),
+    "edge_precision": Measure("Edge precision", "Edges found that are true.", "%", ".1f"),
+    "snr": Measure("SNR", "Signal-to-noise ratio. Higher is better.", "dB", ".2f"),
+    "mse": Measure("MSE", "Mean squared error. Lower is better.", sense=-1),
+    "estimated_mse": Measure(
+        "Estimated MSE", "The error, estimated from the noisy image. Lower is better.", sense=-1
+    ),
+    "noise": Measure(
+        "Noise left", "The noise's estimated deviation. Blur lowers it too.", style=".3g", sense=-1
+    ),
+    "residual_structure": Measure(
+        "Residual structure",
+        "Neighbour correlation in what was removed. Above 0, detail went with the noise.",
+        style="+.3f",
+        sense=0,
+    ),
+    "enl": Measure("ENL", "Equivalent number of looks in the region. Higher is smoother."),
+    "cnr": Measure("CNR", "Contrast-to-noise, region against background.", style=".2f"),
+}
+
+
+def compare(
+    reference: Any,
+    image: Any,
+    *,
+    noisy: Any = None,
+    data_range: float | None = None,
+    axes: str | None = None,
+    region: Any = None,
+    background: Any = None,
+    fit: bool = False,
+) -> Scores:
+    """Every measure that the arguments allow, by name.
+
+    With a reference: psnr, ssim, edge_f1, epi, edge_precision, snr, mse, and the data_range used.
+    With `None` in its place: noise; enl in a `region`; cnr if there is a `background` too; and
+    residual_structure if the `noisy` input is given.
+    """
+    if reference is not None:
+        return against_reference(Pair.of(reference, image, axes, region, data_range, fit))
+    scores = {"noise": noise_level(image, axes=axes, region=region)}
+    if noisy is not None:
+        scores["residual_structure"] = residual_structure(noisy, image, axes=axes, region=region)
+    if region is not None:
+        scores["enl"] = enl(image, region, axes=axes)
+        if background is not None:
+            scores["cnr"] = cnr(image, region, background, axes=axes)
+    return scores
+
+
+def against_reference(pair: Pair) -> Scores:
+    error, edges = squared_error(pair), agreement(pair)
+    return {
+        "psnr": decibels(pair.data_range**2, error),
+        "ssim": mean_similarity(pair),
+        "edge_f1": edges.f1,
+        "epi": edges.recall,
+        "edge_precision": edges.precision,
+        "snr": decibels(signal_power(pair), error),
+        "mse": error,
+        "data_range": pair.data_range,
+    }
