@@ -5,15 +5,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..solver.flow import Stepper
-from ..solver.grid import Field, Grid, Mesh, Spacing, stiffness
+from ..solver.flow import Stepper, diffusion_limit
+from ..solver.grid import Field, Grid, Mesh, Spacing
 from ..solver.method import Family
 from ..solver.passes import Pass
 from ..solver.settings import setting
 from ..solver.stencils.differences import at, axes_at, columns, laplacian, mirror_ends
 from ..solver.stencils.jit import kernel
-from .blind import BlindFlow
-from .fidelity import fidelity_setting, with_fidelity
+from .common.blind import BlindFlow
+from .common.fidelity import fidelity_setting, with_fidelity
 
 
 class Heat(BlindFlow):
@@ -43,7 +43,7 @@ class Heat(BlindFlow):
     fidelity: float = fidelity_setting()
 
     def step_limit(self, spacing: Spacing) -> float:
-        return 1 / (2 * self.diffusivity * stiffness(spacing) + self.fidelity)
+        return diffusion_limit(spacing, self.diffusivity, self.fidelity)
 
     def stepper(self, source: Field, grid: Grid) -> Stepper:
         def step(u: Field, out: Field, t: float, dt: float) -> list[Pass]:

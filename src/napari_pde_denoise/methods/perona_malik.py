@@ -26,7 +26,7 @@ from ..solver.stencils.differences import (
     slope_squared,
 )
 from ..solver.stencils.jit import kernel
-from .blind import ContrastFlow
+from .common.blind import ContrastFlow
 
 
 class PeronaMalik(ContrastFlow):

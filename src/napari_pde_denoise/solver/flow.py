@@ -20,6 +20,11 @@ SAFE_SHARE = 0.8  # of the stability limit, at which the finest ripple flips sig
 Stepper = Callable[[Field, Field, float, float], Sequence[Pass]]
 
 
+def diffusion_limit(spacing: Spacing, diffusivity: float = 1.0, fidelity: float = 0.0) -> float:
+    """The largest step after which each pixel is still an average of pixels."""
+    return 1 / (2 * diffusivity * stiffness(spacing) + fidelity)
+
+
 class Flow(Method):
     """Explicit Euler steps: `ceil(time / step)` equal ones."""
 
@@ -43,7 +48,7 @@ class Flow(Method):
 
     def step_limit(self, spacing: Spacing) -> float:
         """The largest stable step. By default, the heat equation's."""
-        return 1 / (2 * stiffness(spacing))
+        return diffusion_limit(spacing)
 
     def step_reach(self, spacing: Spacing) -> tuple[int, ...]:
         """How far one step reads along each axis."""

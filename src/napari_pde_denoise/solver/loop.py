@@ -58,7 +58,7 @@ class Run:
 
     def image(self) -> Array:
         """The image so far, with its holes back. It may be a view that the next step changes."""
-        image = self.state()
+        image = self.grid.pixels(self.method.finish(self.evolution.image(self.done), self.grid))
         return np.where(self.holes.mask, self.volume, image) if self.holes else image
 
     def records(self) -> dict[str, Array]:

@@ -63,6 +63,8 @@ class Method(BaseModel):
     recorded: ClassVar[dict[str, str]] = {}  # maps that only the run can give, with their types
     derived: ClassVar[tuple[str, ...]] = ("diffusivity",)  # maps that `derive` gives afterwards
 
+    takes_negatives: ClassVar[bool] = True
+
     if not TYPE_CHECKING:  # type checkers keep the signature that pydantic declares
 
         def __init__(self, **settings: Any) -> None:
@@ -146,6 +148,14 @@ class Method(BaseModel):
     def start(self, u: Field, grid: Grid) -> Evolution:
         """Begin on `u`, which is finite, and the method's to overwrite."""
         raise NotImplementedError
+
+    def finish(self, u: Field, grid: Grid) -> Field:
+        """The image to hand out, given the one that the steps left. It must not change `u`."""
+        return u
+
+    def copies(self, ndim: int) -> int:
+        """How many fields the size of a block a run holds at once."""
+        return 3
 
     def derive(self, name: str, u: Field, records: Mapping[str, Field], grid: Grid) -> Field:
         """One of the `derived` maps, from the final image. By default, a diffusivity of one."""

@@ -80,7 +80,7 @@ def _sweep(passes: Sequence[Pass], grid: Grid, spans: list[tuple[int, int]], lag
 
 def _in_precision(value: Any, grid: Grid) -> Any:
     if isinstance(value, float):
-        largest = 1e30 if grid.dtype.itemsize == 4 else 1e250
+        largest = 1e25 if grid.dtype.itemsize == 4 else 1e200  # times any pixel, still finite
         return grid.dtype.type(max(-largest, min(value, largest)))
     if isinstance(value, tuple):
         return tuple(_in_precision(item, grid) for item in value)

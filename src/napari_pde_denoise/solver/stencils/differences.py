@@ -66,13 +66,13 @@ def _compile_axes_at(mesh: Any, row: Any) -> Callable[[Mesh, int], Axes]:
 
 @inline
 def columns(u: Field) -> range:
-    """A row's real pixels."""
-    return range(1, u.shape[-1] - 1)
+    """A row's real pixels. Unsigned indices spare the test for negative ones, so loops vectorise."""
+    return range(np.uintp(1), np.uintp(u.shape[-1] - 1))
 
 
 @inline
 def at(u: Field, row: int, x: int) -> float:
-    """u[row, x]. Unsigned indices spare the test for negative ones, which stops vectorisation."""
+    """u[row, x], with unsigned indices."""
     return u[np.uintp(row), np.uintp(x)]
 
 

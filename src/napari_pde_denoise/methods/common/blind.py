@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import ClassVar, Self
 
-from ..noise.estimate import noise_scale
-from ..noise.risk import best_time
-from ..solver.flow import Flow
-from ..solver.method import Method
-from ..solver.sample import Sample
-from ..solver.settings import GRADIENT, known, setting
+from ...noise.estimate import noise_scale
+from ...noise.risk import best_time
+from ...solver.flow import Flow
+from ...solver.method import Method
+from ...solver.sample import Sample
+from ...solver.settings import GRADIENT, known, setting
 
 
 class BlindFlow(Flow):

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from ..solver.flow import Stepper
-from ..solver.grid import Field, Mesh
-from ..solver.passes import Pass
-from ..solver.settings import setting
-from ..solver.stencils.jit import kernel
+from ...solver.flow import Stepper
+from ...solver.grid import Field, Mesh
+from ...solver.passes import Pass
+from ...solver.settings import setting
+from ...solver.stencils.jit import kernel
 
 
 def fidelity_setting() -> Any:

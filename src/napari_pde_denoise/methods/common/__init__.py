@@ -1,0 +1,1 @@
+"""What several methods share: base classes, and passes that they put together."""

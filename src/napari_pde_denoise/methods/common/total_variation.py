@@ -1,0 +1,77 @@
+"""What the total-variation methods share."""
+
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from ...noise.estimate import noise_scale
+from ...noise.risk import least_risky
+from ...solver.grid import Field, Grid, Mesh, Spacing
+from ...solver.maps import gradient_magnitude
+from ...solver.method import Family, Method
+from ...solver.sample import Sample
+from ...solver.settings import INTENSITY, known, setting
+from ...solver.stencils.differences import at, axes_at, columns, mirror_ends, outflow
+from ...solver.stencils.jit import kernel
+
+EPSILON = 1e-11  # Mohamadi, Soheili and Toutounian's, in units of contrast^2
+
+
+def tv_diffusivity(u: Field, contrast: float, grid: Grid) -> Field:
+    """contrast / |grad u|, which has no bound in flat areas, capped at one."""
+    return contrast / np.maximum(gradient_magnitude(u, grid), np.float64(contrast))
+
+
+class Minimiser(Method):
+    """Minimises `|u - u0|^2 / 2 + weight R(u)`."""
+
+    family: ClassVar[Family] = Family.TOTAL_VARIATION
+    strength: ClassVar[str] = "weight"
+
+    weight: float | None = setting(
+        None,
+        "The price of variation; higher smooths more. Unset: where the estimated error is least.",
+        unit=INTENSITY,
+        ge=0,
+        le=1e100,
+    )
+
+    def candidates(self, sample: Sample) -> Sequence[Method]:
+        return [self.replace(weight=0.15 * 1.35**n * noise_scale(sample)) for n in range(13)]
+
+    def resolve(self, sample: Sample) -> Method:
+        return least_risky(self, sample) if self.weight is None else self
+
+    def reach(self, spacing: Spacing, steps: int) -> tuple[int, ...]:
+        """In theory without end. A margin this wide leaves no seam at weights that denoise."""
+        return tuple(min(2 * steps, max(8, round(32 / h))) for h in spacing)
+
+    def derive(self, name: str, u: Field, records: Mapping[str, Field], grid: Grid) -> Field:
+        weight = known(self.weight)
+        return tv_diffusivity(u, weight, grid) if weight else grid.field()
+
+
+@kernel
+def descend(
+    first: int,
+    end: int,
+    mesh: Mesh,
+    u: Field,
+    ahead: Field,
+    original: Field,
+    flux: tuple[Field, ...],
+    rate: float,
+    theta: float,
+) -> None:
+    """u moves towards u0 + div p; `ahead` goes theta further."""
+    for row in range(first, end):
+        axes = axes_at(mesh, row)
+        for x in columns(u):
+            pull = at(original, row, x) - at(u, row, x)
+            for n, axis in enumerate(axes):
+                pull += outflow(flux[n], row, x, axis)
+            moved = at(u, row, x) + rate * pull
+            u[row, x], ahead[row, x] = moved, moved + theta * rate * pull
+        mirror_ends(u, row)
+        mirror_ends(ahead, row)

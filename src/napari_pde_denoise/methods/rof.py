@@ -1,0 +1,137 @@
+"""Rudin, Osher and Fatemi's total-variation minimiser."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from ..solver.grid import Array, Field, Grid, Mesh, Spacing, stiffness
+from ..solver.method import Evolution
+from ..solver.passes import Pass, run_passes
+from ..solver.settings import known, setting
+from ..solver.stencils.differences import HALF, TINY, ZERO, at, axes_at, columns, forward, outflow
+from ..solver.stencils.jit import kernel
+from .common.total_variation import Minimiser, descend
+
+FIRST_STEP = 1.0
+ACCELERATION = 0.5  # Chambolle and Pock's gamma; up to 1 is safe, and less is faster in practice
+
+
+class ROF(Minimiser):
+    """The minimiser of `sum((u - u0)² / 2 + weight |grad u|)`, with forward differences.
+
+    `weight` is that of scikit-image's `denoise_tv_chambolle` for float input, in the image's own
+    units. Edges stay sharp and the mean is kept; ramps become terraces and small things lose
+    contrast. The diffusivity map is `weight / |grad u|`, capped at 1.
+
+    Every twelve iterations the duality gap is compared with the energy, and the run stops once
+    their ratio is within `tolerance`. The energy is then within that share of its minimum.
+
+    Rudin, Osher and Fatemi, "Nonlinear total variation based noise removal algorithms", solved by
+    Algorithm 2 of Chambolle and Pock, "A first-order primal-dual algorithm for convex problems
+    with applications to imaging".
+    """
+
+    name: ClassVar[str] = "rof"
+    title: ClassVar[str] = "ROF (converged TV)"
+
+    tolerance: float = setting(
+        1e-4, "Stop when the duality gap is this share of the energy.", advanced=True, ge=0, le=1
+    )
+    iterations: int = setting(
+        3000, "Stop after this many iterations at the latest.", advanced=True, ge=1, le=1_000_000
+    )
+
+    @property
+    def converges(self) -> bool:
+        return True
+
+    def steps(self, spacing: Spacing) -> int:
+        return self.iterations if self.weight else 0
+
+    def copies(self, ndim: int) -> int:
+        return 3 + ndim
+
+    def start(self, u: Field, grid: Grid) -> Evolution:
+        weight, norm = known(self.weight), 4 * stiffness(grid.spacing)
+        original, ahead, flux = u.copy(), u.copy(), grid.fields(grid.ndim)
+        taus = [FIRST_STEP]
+
+        def passes(n: int) -> list[Pass]:
+            tau = taus[n]
+            theta = 1 / math.sqrt(1 + 2 * ACCELERATION * tau)
+            taus.append(theta * tau)
+            return [
+                Pass(_ascend, (ahead, flux, 1 / (tau * norm), weight)),
+                Pass(descend, (u, ahead, original, flux, tau / (1 + tau), theta)),
+            ]
+
+        def settled(_: int) -> bool:
+            sums = np.empty((len(u), 2))
+            run_passes(
+                [Pass(_measure, (u, original, flux, weight, sums), scratch=(2, u.shape[1]))], grid
+            )
+            gap, energy = sums.sum(axis=0)
+            return bool(gap <= self.tolerance * energy)
+
+        return Evolution(lambda _: u, passes, settled=settled)
+
+
+@kernel
+def _ascend(
+    first: int,
+    end: int,
+    mesh: Mesh,
+    ahead: Field,
+    flux: tuple[Field, ...],
+    sigma: float,
+    weight: float,
+) -> None:
+    """p = p + sigma grad u, shortened to at most `weight`."""
+    for row in range(first, end):
+        axes = axes_at(mesh, row)
+        for x in columns(ahead):
+            p_y = at(flux[-2], row, x) + sigma * forward(ahead, row, x, axes[-2])
+            p_x = at(flux[-1], row, x) + sigma * forward(ahead, row, x, axes[-1])
+            p_z = (
+                at(flux[0], row, x) + sigma * forward(ahead, row, x, axes[0])
+                if len(axes) == 3
+                else ZERO
+            )
+            shorten = weight / max(np.sqrt(p_z * p_z + p_y * p_y + p_x * p_x), weight, TINY)
+            flux[-2][row, x], flux[-1][row, x] = shorten * p_y, shorten * p_x
+            if len(axes) == 3:
+                flux[0][row, x] = shorten * p_z
+
+
+@kernel
+def _measure(
+    first: int,
+    end: int,
+    mesh: Mesh,
+    u: Field,
+    original: Field,
+    flux: tuple[Field, ...],
+    weight: float,
+    sums: Array,
+    terms: Field,
+) -> None:
+    """Each row's duality gap and energy, the gap as terms that are each at least zero."""
+    for row in range(first, end):
+        axes = axes_at(mesh, row)
+        for x in columns(u):
+            change = at(original, row, x) - at(u, row, x)
+            pull, slope, work = change, ZERO, ZERO
+            for n, axis in enumerate(axes):
+                rise = forward(u, row, x, axis)
+                pull += outflow(flux[n], row, x, axis)
+                slope += rise * rise
+                work += rise * at(flux[n], row, x)
+            variation = weight * np.sqrt(slope)
+            terms[0, x] = variation - work + HALF * pull * pull
+            terms[1, x] = variation + HALF * change * change
+        gap = energy = 0.0
+        for x in columns(u):
+            gap += terms[0, x]
+            energy += terms[1, x]
+        sums[row, 0], sums[row, 1] = gap, energy

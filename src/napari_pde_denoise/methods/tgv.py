@@ -1,0 +1,194 @@
+"""Total generalised variation of second order."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from ..solver.grid import Field, Grid, Mesh, Spacing, stiffness
+from ..solver.method import Evolution
+from ..solver.passes import Pass
+from ..solver.settings import PIXELS, known, setting
+from ..solver.stencils.differences import (
+    HALF,
+    TINY,
+    TWO,
+    ZERO,
+    axes_at,
+    columns,
+    forward,
+    mirror_ends,
+    outflow,
+)
+from ..solver.stencils.jit import inline, kernel
+from .common.total_variation import Minimiser, descend
+
+Fields = tuple[Field, ...]
+
+PRIMAL_STEP = 0.05
+
+
+class TGV(Minimiser):
+    """Minimises `sum((u - u0)² / 2 + weight (|grad u - v| + stiffness |E v|))` over u and v.
+
+    E is the symmetrised gradient. The field v takes up smooth slopes, so edges stay sharp as in
+    `ROF` while ramps stay ramps. The mean is kept. It runs a fixed number of primal-dual
+    iterations on a staggered grid. The diffusivity map is `weight / |grad u|`, capped at 1.
+
+    Bredies, Kunisch and Pock, "Total generalized variation".
+    """
+
+    name: ClassVar[str] = "tgv"
+    title: ClassVar[str] = "TGV (second-order TV)"
+
+    stiffness: float = setting(
+        1.5,
+        "The price of bending, relative to that of a jump; higher is more like ROF.",
+        unit=PIXELS,
+        usual=(0.3, 5),
+        gt=0,
+        le=1000,
+    )
+    iterations: int = setting(150, "Primal-dual iterations.", advanced=True, ge=0, le=1_000_000)
+
+    def steps(self, spacing: Spacing) -> int:
+        return self.iterations if self.weight else 0
+
+    def copies(self, ndim: int) -> int:
+        return 3 + 4 * ndim + math.comb(ndim, 2)
+
+    def start(self, u: Field, grid: Grid) -> Evolution:
+        weight = known(self.weight)
+        original, u_ahead = u.copy(), u.copy()
+        v, v_ahead, p, stretch = (grid.fields(grid.ndim) for _ in range(4))
+        shear = grid.fields(math.comb(grid.ndim, 2))
+        gradient = 4 * stiffness(grid.spacing)
+        norm = gradient + (1 + math.sqrt(1 + 4 * gradient)) / 2  # of (u, v) -> (grad u - v, E v)
+        tau, sigma = PRIMAL_STEP, 1 / (PRIMAL_STEP * norm)
+        line = (u.shape[1],)
+        passes = [
+            Pass(_ascend_slope, (u_ahead, v_ahead, p, sigma, weight), scratch=line),
+            Pass(
+                _ascend_strain,
+                (v_ahead, stretch, shear, sigma, weight * self.stiffness),
+                scratch=line,
+            ),
+            Pass(descend, (u, u_ahead, original, p, tau / (1 + tau), 1.0)),
+            Pass(_descend_slope, (v, v_ahead, p, stretch, shear, tau), scratch=line),
+        ]
+        return Evolution(lambda _: u, lambda _: passes)
+
+
+# v[n] and p[n] live on the faces after each pixel along axis n, and are zero on the last one.
+# stretch[n] lives on pixels, and shear[m + n - 1] on the corners between axes m and n.
+
+
+@inline
+def _clear(line: Field) -> None:
+    for x in range(len(line)):
+        line[x] = ZERO
+
+
+@inline
+def _to_shortening(lengths_squared: Field, bound: float) -> None:
+    for x in range(len(lengths_squared)):
+        lengths_squared[x] = bound / max(np.sqrt(lengths_squared[x]), bound, TINY)
+
+
+@inline
+def _scale(fields: Fields, row: int, factors: Field) -> None:
+    for field in fields:
+        for x in columns(field):
+            field[row, x] *= factors[x]
+
+
+@kernel
+def _ascend_slope(
+    first: int,
+    end: int,
+    mesh: Mesh,
+    u: Field,
+    v: Fields,
+    p: Fields,
+    sigma: float,
+    bound: float,
+    line: Field,
+) -> None:
+    """p = p + sigma (grad u - v), shortened to at most `bound`."""
+    for row in range(first, end):
+        _clear(line)
+        for n, axis in enumerate(axes_at(mesh, row)):
+            p_n, v_n = p[n], v[n]
+            for x in columns(u):
+                moved = p_n[row, x] + sigma * (forward(u, row, x, axis) - v_n[row, x])
+                p_n[row, x] = moved
+                line[x] += moved * moved
+        _to_shortening(line, bound)
+        _scale(p, row, line)
+
+
+@kernel
+def _ascend_strain(
+    first: int,
+    end: int,
+    mesh: Mesh,
+    v: Fields,
+    stretch: Fields,
+    shear: Fields,
+    sigma: float,
+    bound: float,
+    line: Field,
+) -> None:
+    """q = q + sigma E v, shortened to at most `bound` in Frobenius's norm."""
+    for row in range(first, end):
+        axes = axes_at(mesh, row)
+        _clear(line)
+        for n, axis in enumerate(axes):
+            q, v_n = stretch[n], v[n]
+            for x in columns(q):
+                moved = q[row, x] + sigma * outflow(v_n, row, x, axis)
+                q[row, x] = moved
+                line[x] += moved * moved
+            for m in range(n):
+                q, v_m, other = shear[m + n - 1], v[m], axes[m]
+                # No corner lies after the last column.
+                for x in range(np.uintp(1), np.uintp(q.shape[1] - 1 - axis.shift)):
+                    slip = forward(v_m, row, x, axis) + forward(v_n, row, x, other)
+                    moved = q[row, x] + sigma * HALF * slip
+                    q[row, x] = moved
+                    line[x] += TWO * moved * moved
+        _to_shortening(line, bound)
+        _scale(stretch, row, line)
+        _scale(shear, row, line)
+        for q in stretch:
+            mirror_ends(q, row)
+
+
+@kernel
+def _descend_slope(
+    first: int,
+    end: int,
+    mesh: Mesh,
+    v: Fields,
+    ahead: Fields,
+    p: Fields,
+    stretch: Fields,
+    shear: Fields,
+    tau: float,
+    line: Field,
+) -> None:
+    """v moves along p + div q; `ahead` goes as far again."""
+    for row in range(first, end):
+        axes = axes_at(mesh, row)
+        for n, axis in enumerate(axes):
+            p_n, q, v_n, ahead_n = p[n], stretch[n], v[n], ahead[n]
+            for x in columns(q):
+                line[x] = p_n[row, x] + forward(q, row, x, axis)
+            for m, other in enumerate(axes):
+                if m != n:
+                    q = shear[m + n - 1]
+                    for x in columns(q):
+                        line[x] += outflow(q, row, x, other)
+            for x in columns(q):
+                moved = v_n[row, x] + tau * line[x]
+                v_n[row, x], ahead_n[row, x] = moved, moved + tau * line[x]

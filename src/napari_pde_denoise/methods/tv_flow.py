@@ -1,0 +1,57 @@
+"""Total-variation flow."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from ..solver.flow import Stepper, diffusion_limit
+from ..solver.grid import Field, Grid, Mesh, Spacing
+from ..solver.method import Family
+from ..solver.passes import Pass
+from ..solver.stencils.curvature import curvature
+from ..solver.stencils.differences import at, axes_at, columns, mirror_ends
+from ..solver.stencils.jit import kernel
+from .common.blind import ContrastFlow
+from .common.fidelity import fidelity_setting, with_fidelity
+from .common.total_variation import EPSILON, tv_diffusivity
+
+
+class TVFlow(ContrastFlow):
+    """`u_t = K div(grad u / sqrt(|grad u|² + eps)) - fidelity (u - u0)`, with K the contrast.
+
+    Level lines shorten at a speed that ignores their height, so small specks go first and edges
+    stay sharp; ramps become terraces. What counts is `contrast * time`. With `eps = 1e-11 K²`,
+    flat areas chatter by about `step * contrast`. The diffusivity map is `K / |grad u|`, capped at 1.
+
+    Mohamadi, Soheili and Toutounian (2.12) and (3.7); Deng's TVD.
+    """
+
+    name: ClassVar[str] = "tv-flow"
+    title: ClassVar[str] = "Total-variation flow"
+    family: ClassVar[Family] = Family.TOTAL_VARIATION
+    presets: ClassVar[dict[str, dict[str, Any]]] = {"Soheili": {"contrast": 1, "step": 0.2}}
+    contrast_in_deviations: ClassVar[float] = 0.15
+
+    fidelity: float = fidelity_setting()
+
+    def step_limit(self, spacing: Spacing) -> float:
+        return diffusion_limit(spacing, fidelity=self.fidelity)
+
+    def stepper(self, source: Field, grid: Grid) -> Stepper:
+        def step(u: Field, out: Field, t: float, dt: float) -> list[Pass]:
+            return [Pass(_shorten, (u, out, self.gain, EPSILON, dt / self.gain))]
+
+        return with_fidelity(step, source, self.fidelity)
+
+    def derive(self, name: str, u: Field, records: Mapping[str, Field], grid: Grid) -> Field:
+        return tv_diffusivity(u, 1 / self.gain, grid)
+
+
+@kernel
+def _shorten(
+    first: int, end: int, mesh: Mesh, u: Field, out: Field, gain: float, epsilon: float, rate: float
+) -> None:
+    for row in range(first, end):
+        axes = axes_at(mesh, row)
+        for x in columns(u):
+            out[row, x] = at(u, row, x) + rate * curvature(u, row, x, axes, gain, epsilon, False)
+        mirror_ends(out, row)
