@@ -1,0 +1,45 @@
+"""What the commands print. Paths and messages are plain text, never markup, and never wrapped."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+def say(text: str) -> None:
+    print(_printable(text, sys.stdout.encoding), flush=True)
+
+
+def complain(error: BaseException | str, about: object = "") -> None:
+    """One line on the error stream, with the file that it concerns."""
+    text = " ".join(_reason(error).split("\n"))
+    if about and not text.startswith(f"{about}:"):
+        text = f"{about}: {text}"
+    print(_printable(f"Error: {text}", sys.stderr.encoding), file=sys.stderr, flush=True)
+
+
+def _reason(error: BaseException | str) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.strerror}: {error.filename}." if error.filename else f"{error.strerror}."
+    if isinstance(error, MemoryError):
+        return "The memory ran out. Give `run` a lower --memory."
+    if isinstance(error, str | ValueError | OSError):
+        return str(error)
+    return f"{type(error).__name__}: {error}"
+
+
+def _printable(text: str, encoding: str | None) -> str:
+    """A redirected stream on Windows, or a path that is not UTF-8, must not end a batch."""
+    return text.encode(encoding or "utf-8", "backslashreplace").decode(encoding or "utf-8")
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Gives a function that takes the share done. The bar shows only on a terminal."""
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task(escape(label), total=1)
+        yield lambda share: bar.update(task, completed=share)

@@ -1,0 +1,90 @@
+"""`pde-denoise methods`. Everything it shows comes from the methods' own declarations."""
+
+import inspect
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer.core import TyperCommand
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from ..solver.method import Method
+    from ..solver.settings import Setting
+
+BOUNDS = {"gt": ">", "ge": ">=", "lt": "<", "le": "<="}
+
+
+class ListsMethods(TyperCommand):
+    """A command whose help ends with the methods, which are imported only if it is asked for."""
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        from ..solver.method import registered
+
+        self.epilog = f"Methods: {', '.join(registered())}."
+        super().format_help(ctx, formatter)
+
+
+def methods(
+    name: Annotated[
+        str | None, typer.Argument(metavar="NAME", help="The method to explain.")
+    ] = None,
+) -> None:
+    """List the methods, or explain one with its settings and presets."""
+    from rich.console import Console
+
+    from ..solver.method import method_named
+
+    console = Console(markup=False, highlight=False)
+    if name is None:
+        _list(console)
+    else:
+        _explain(console, method_named(name))
+
+
+def _list(console: "Console") -> None:
+    from ..solver.method import Family, registered
+
+    width = max(map(len, registered()))
+    for family in Family:
+        console.print(family.value, style="bold")
+        _table(console, [(n.ljust(width), kind.title) for n, kind in registered(family).items()])
+    console.print("`pde-denoise methods NAME` explains one.")
+
+
+def _explain(console: "Console", kind: "type[Method]") -> None:
+    from rich.markdown import Markdown
+
+    from ..files.snippets import summary
+
+    console.print(f"{kind.title} ({kind.name})\n", style="bold")
+    console.print(Markdown(inspect.getdoc(kind) or ""), "")
+    if kind.family and kind.settings():
+        console.print("Settings, for --set KEY=VALUE", style="bold")
+        _table(console, [(item.name, f"{item.help}\n{_values(item)}") for item in kind.settings()])
+    if kind.presets:
+        console.print("Presets, for --preset NAME", style="bold")
+        _table(console, [(name, summary(kind.preset(name))) for name in kind.presets])
+
+
+def _values(setting: "Setting") -> str:
+    default = "auto" if setting.default is None else str(setting.default).lower()
+    limits = [f"{BOUNDS[key]} {limit:g}" for key, limit in setting.bounds.items()]
+    parts = [
+        f"default {default}",
+        " | ".join(map(str, setting.choices)),
+        ", ".join(limits + ["odd"] * setting.odd),
+        setting.unit and f"in {setting.unit}",
+    ]
+    return f"[{'; '.join(filter(None, parts))}]"
+
+
+def _table(console: "Console", rows: list[tuple[str, str]]) -> None:
+    from rich.padding import Padding
+    from rich.table import Table
+
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="cyan", no_wrap=True)
+    for row in rows:
+        table.add_row(*row)
+    console.print(Padding(table, (0, 0, 1, 2), expand=False))

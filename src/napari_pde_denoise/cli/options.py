@@ -1,0 +1,120 @@
+"""Options that several commands share, and how their text is read."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from ..files.image import ImageFile
+    from ..solver.method import Method
+    from ..solver.recipe import Recipe
+
+METHOD_PANEL, IMAGE_PANEL = "Method", "Image"
+UNSET = ("auto", "none", "null")
+
+
+def option(name: str, metavar: str, panel: str, help: str, *aliases: str) -> Any:
+    return typer.Option(
+        name, *aliases, metavar=metavar, help=help, rich_help_panel=panel, show_default=False
+    )
+
+
+MethodOption = Annotated[
+    str | None,
+    option("--method", "NAME", METHOD_PANEL, "A name from `pde-denoise methods`.", "-m"),
+]
+SetOption = Annotated[
+    list[str] | None,
+    option(
+        "--set",
+        "KEY=VALUE",
+        METHOD_PANEL,
+        "One of the method's settings; may be repeated. Those left unset are estimated.",
+        "-s",
+    ),
+]
+PresetOption = Annotated[
+    str | None,
+    option("--preset", "NAME", METHOD_PANEL, "Start from a paper's settings, for 0-255 images."),
+]
+AxesOption = Annotated[
+    str | None,
+    option(
+        "--axes",
+        "LETTERS",
+        IMAGE_PANEL,
+        "One for each axis, such as TYX. Z, Y and X are smoothed across. By default, the file's.",
+    ),
+]
+SpacingOption = Annotated[
+    str | None,
+    option(
+        "--spacing",
+        "Z,Y,X",
+        IMAGE_PANEL,
+        "The pixel size along each spatial axis, such as 2,0.5,0.5. By default, the file's.",
+    ),
+]
+
+
+def chosen_method(
+    name: str | None, settings: list[str] | None = None, preset: str | None = None
+) -> "Method":
+    """The method that `--method`, `--preset` and `--set` spell. With no name, Auto."""
+    from ..solver.method import method_from_dict, method_named
+
+    kind = method_named(name or "auto")
+    if kind.family is None:
+        raise ValueError(f"A {kind.name} method is made of others. Give it with --recipe.")
+    presets = {title.lower(): title for title in kind.presets}
+    base = kind.preset(presets.get(preset.lower(), preset)) if preset else kind()
+    values = parsed_settings(kind, settings or [])
+    if name is None and (unknown := [key for key in values if key not in kind.model_fields]):
+        raise ValueError(f"--set {unknown[0]} needs a --method. `pde-denoise methods` lists them.")
+    return method_from_dict({"name": kind.name, "settings": dict(base) | values})
+
+
+def parsed_settings(kind: "type[Method]", texts: list[str]) -> dict[str, Any]:
+    """From KEY=VALUE. The method itself turns text into numbers, and checks them."""
+    declared = {setting.name: setting for setting in kind.settings()}
+    values: dict[str, Any] = {}
+    for text in texts:
+        key, equals, value = (part.strip() for part in text.partition("="))
+        key = key.replace("-", "_")
+        if not (key and equals and value):
+            raise ValueError(f"--set takes KEY=VALUE, such as time=5, not {text!r}.")
+        if key in values:
+            raise ValueError(f"--set gives {key} twice. Keep one.")
+        setting = declared.get(key)
+        if setting and setting.choices:
+            spelt = {str(choice).lower(): choice for choice in setting.choices}
+            if (choice := value.lower().replace("-", "_")) in spelt:
+                values[key] = spelt[choice]
+                continue
+        if setting and setting.estimated and value.lower() in UNSET:
+            values[key] = None
+        else:
+            values[key] = parsed_numbers(value, key) if setting and setting.kind is tuple else value
+    return values
+
+
+def parsed_numbers(text: str, what: str) -> tuple[float, ...]:
+    try:
+        return tuple(float(word) for word in text.strip("()[] ").replace(",", " ").split())
+    except ValueError:
+        raise ValueError(f"{what} takes numbers with commas between, not {text!r}.") from None
+
+
+def chosen_recipe(text: str) -> "Recipe":
+    """From a path, or from the JSON itself."""
+    from ..files.reading import read_recipe
+    from ..solver.recipe import Recipe
+
+    return Recipe.from_json(text) if text.lstrip().startswith("{") else read_recipe(Path(text))
+
+
+def overridden(image: "ImageFile", axes: str | None, spacing: str | None) -> "ImageFile":
+    """The image as `--axes` and `--spacing` describe it."""
+    image = image if axes is None else image.with_axes(axes)
+    return image if spacing is None else image.with_spacing(parsed_numbers(spacing, "--spacing"))

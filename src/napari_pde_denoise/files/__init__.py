@@ -1,0 +1,5 @@
+"""Image files with their axes and calibration, and denoising from file to file."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

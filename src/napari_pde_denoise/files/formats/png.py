@@ -1,0 +1,105 @@
+"""PNG. Pillow reads the header and palettes; imagecodecs the pixels, since it keeps 16-bit colour."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import imagecodecs
+import numpy as np
+from PIL import Image
+from PIL.PngImagePlugin import PngImageFile
+
+from .. import palettes
+from ..image import ImageFile, sorting
+from ..note import KEY, Note, decoded, encoded, noted_image
+
+HEADER_BYTES = 33  # the signature and the IHDR chunk
+
+
+def open_image(path: Path, series: int) -> tuple[ImageFile, Note]:
+    with PngImageFile(path) as picture:
+        if picture.n_frames > 1:
+            raise ValueError("It is an animated PNG. Save its frames as a TIFF stack.")
+        note = decoded(picture.info.get(KEY))
+        image = _from_palette(picture) if picture.mode == "P" else _from_samples(path, picture)
+        across, down = picture.info.get("aspect") or picture.info.get("dpi") or (1, 1)
+    if note.get("axes") == image.axes:
+        noted = noted_image(image.data, note)
+        image = replace(noted, axes=image.axes, palette=image.palette, remarks=image.remarks)
+    elif (
+        across != down and across * down > 0
+    ):  # dots per inch are for print, but their ratio is real
+        image = replace(image, spacing=(across / down, 1.0))
+    return image, note
+
+
+def _from_samples(path: Path, picture: PngImageFile) -> ImageFile:
+    picture.verify()
+    data = imagecodecs.png_decode(path.read_bytes())
+    if "transparency" in picture.info and data.ndim == 3:  # a colour key, which denoising undoes
+        data = data[..., :3] if data.shape[-1] > 2 else data[..., 0]
+    if data.shape[2:] == (2,):
+        remark = "It is grey with alpha; took it as RGBA."
+        return ImageFile(data[..., [0, 0, 0, 1]], "YXS", remarks=(remark,))
+    return ImageFile(data, "YXS"[: data.ndim])
+
+
+def _from_palette(picture: PngImageFile) -> ImageFile:
+    index = np.array(picture)
+    colours = np.array(picture.getpalette(), np.uint8).reshape(-1, 3).T
+    low, high = int(index.min()), int(index.max())
+    used = colours[:, low : max(high + 1, low + 3)]
+    if "transparency" in picture.info:
+        mode = "RGBA"
+    elif palettes.is_lookup_table(used):
+        table = palettes.sixteen_bit(colours)
+        return ImageFile(index, "YX", palette=table, remarks=(palettes.KEPT,))
+    else:
+        mode = "L" if palettes.is_grey(used) else "RGB"
+    data = np.array(picture.convert(mode))
+    return ImageFile(data, "YXS"[: data.ndim], remarks=(palettes.EXPANDED,))
+
+
+def axis_order(image: ImageFile, dtype: Any, name: str) -> tuple[int, ...]:
+    lengths = {axis: n for axis, n in zip(image.axes, image.shape, strict=True) if n > 1}
+    if set(lengths) - set("YXS") or lengths.get("S", 3) not in (3, 4):
+        raise ValueError(
+            f"A PNG holds one grey or RGB plane, not {image.axes} of shape {image.shape}. "
+            "Write a .tif."
+        )
+    if dtype not in (np.uint8, np.uint16):
+        raise ValueError(
+            f"A PNG holds uint8 or uint16, not {dtype}. Write a .tif, or ask for one of those types."
+        )
+    return sorting(image.axes, "YXS")
+
+
+@contextmanager
+def create(path: Path, image: ImageFile, note: Note) -> Iterator[Any]:
+    data = np.empty(image.shape, image.data.dtype.name)
+    yield data
+    lengths = {"Y": 1, "X": 1} | dict(zip(image.axes, image.shape, strict=True))
+    axes = "YXS" if lengths.get("S", 1) > 1 else "YX"
+    plane = data.reshape([lengths[axis] for axis in axes])
+    if image.palette is not None and plane.dtype == np.uint8 and axes == "YX":
+        picture, buffer = Image.fromarray(plane), BytesIO()
+        picture.putpalette(palettes.eight_bit(image.palette)[:, :256].T.tobytes())
+        picture.save(buffer, "PNG")
+        png = buffer.getvalue()
+    else:
+        png = bytes(imagecodecs.png_encode(plane))
+    note = note | {"shape": plane.shape, "axes": axes}
+    if image.spacing:
+        note["spacing"] = [image.sizes.get(axis, 1.0) for axis in "YX"]
+    path.write_bytes(png[:HEADER_BYTES] + _text_chunk(encoded(note)) + png[HEADER_BYTES:])
+
+
+def _text_chunk(text: str) -> bytes:
+    body = f"{KEY}\0{text}".encode("ascii")
+    chunk = b"tEXt" + body
+    return struct.pack(">I", len(body)) + chunk + struct.pack(">I", zlib.crc32(chunk))

@@ -1,0 +1,42 @@
+"""The files that one run writes: the image, and any maps beside it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ..solver.result import Result
+from .formats import stem_of, suffix_of
+from .image import ImageFile
+
+ALL = "all"
+
+
+def map_path(path: Path, name: str) -> Path:
+    """A map is floating-point, which a PNG cannot hold."""
+    suffix = ".tif" if suffix_of(path).lower() == ".png" else suffix_of(path)
+    return path.with_name(f"{stem_of(path)}-{name}{suffix}")
+
+
+@dataclass(frozen=True)
+class Outputs:
+    path: Path
+    like: ImageFile
+    maps: Sequence[str]
+    overwrite: bool
+
+    def names_in(self, result: Result) -> list[str]:
+        for name in self.maps:
+            if name != ALL and name not in result.maps:
+                raise ValueError(
+                    f"There is no map {name!r}. This run has {', '.join(result.maps)}."
+                )
+        return [name for name in result.maps if name in self.maps or ALL in self.maps]
+
+    def of(self, result: Result) -> dict[Path, ImageFile]:
+        """The image comes first and is finished last, so that it marks a complete set."""
+        undisplayed = {key: value for key, value in self.like.extras.items() if key == "nifti"}
+        like_map = replace(self.like, palette=None, extras=undisplayed)
+        return {self.path: replace(self.like, data=result.image)} | {
+            map_path(self.path, name): replace(like_map, data=result.maps[name])
+            for name in self.names_in(result)
+        }

@@ -1,0 +1,98 @@
+"""Reads any format."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .formats import checked_series, kind_of, reader_for
+from .image import ImageFile
+from .memory import default_budget
+from .note import Note
+from .stored import size_of
+
+if TYPE_CHECKING:
+    from ..solver.recipe import Recipe
+
+PathLike = str | os.PathLike[str]
+
+LOADED_SHARE = 4  # an image is loaded if it takes no more than this part of the memory budget
+
+
+class Unreadable(ValueError):
+    """A file that cannot be read."""
+
+
+@contextmanager
+def reading(path: PathLike | None = None) -> Iterator[None]:
+    """Each library has its own errors for a damaged file, and few of them name it."""
+    try:
+        yield
+    except (Unreadable, MemoryError):
+        raise
+    except Exception as error:
+        reason = getattr(error, "strerror", None) or " ".join(str(error).split())
+        if not (reason.endswith(".") and type(error) is ValueError):
+            reason = f"It cannot be read, and may be truncated ({reason or type(error).__name__})."
+        raise Unreadable(f"{path}: {reason}" if path else reason) from error
+
+
+def describe(path: PathLike, *, series: int | None = None) -> ImageFile:
+    """A file's shape, axes and calibration, from its header. PNG and JPEG are read whole."""
+    image = _opened(path, series or 0)[0]
+    if series is None and image.series_count > 1:
+        remark = f"It holds {image.series_count} series; took series 0."
+        return replace(image, remarks=(remark, *image.remarks))
+    return image
+
+
+def read(path: PathLike, *, series: int | None = None, lazy: bool | None = None) -> ImageFile:
+    """Read TIFF, PNG, JPEG, NIfTI, DICOM (a file or a folder), .npy, Zarr or OME-Zarr.
+
+    Parameters
+    ----------
+    series
+        Which image of a file that holds several, from 0. By default the first, with a remark.
+    lazy
+        Whether to leave the pixels on disk until they are sliced. By default, if they are large.
+    """
+    image = describe(path, series=series)
+    with reading(path):
+        if lazy is None:
+            lazy = size_of(image.data) * LOADED_SHARE > default_budget()
+        return image if lazy else replace(image, data=loaded(image.data))
+
+
+def loaded(data: Any) -> Any:
+    """Any array in memory. A masked one keeps its mask."""
+    return data.compute() if hasattr(data, "dask") else np.asanyarray(data[...])
+
+
+def read_recipe(path: PathLike) -> "Recipe":
+    """A JSON recipe, or the recipe inside an image that was written with one."""
+    from ..solver.recipe import Recipe  # the solver is slow to import, and reading needs none of it
+
+    path = Path(path)
+    if path.is_file() and kind_of(path) is None:
+        image = path.with_suffix("")
+        if image.suffix.lower() != ".npy" or not image.is_file():
+            return Recipe.load(path)
+        path = image
+    note = _opened(path, 0)[1]
+    if "recipe" not in note:
+        raise ValueError(f"{path}: It holds no recipe. Give a denoised image, or a JSON recipe.")
+    try:
+        return Recipe.from_dict(note["recipe"])
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _opened(path: PathLike, series: int) -> tuple[ImageFile, Note]:
+    with reading(path):
+        image, note = reader_for(Path(path)).open_image(Path(path), series)
+        checked_series(series, image.series_count)
+        return image, note

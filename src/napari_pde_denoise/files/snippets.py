@@ -1,0 +1,71 @@
+"""A recipe as Python, or as a command, to paste elsewhere."""
+
+import json
+import shlex
+from typing import Any
+
+from ..solver.method import Method
+from ..solver.recipe import Recipe
+
+
+def python_call(recipe: Recipe) -> str:
+    """Code that denoises an array named `image`."""
+    arguments = ["image", _constructor(recipe.method)]
+    arguments += [f"{name}={_literal(value)}" for name, value in _options(recipe).items()]
+    return f"import napari_pde_denoise as pde\n\nresult = pde.denoise({', '.join(arguments)})\n"
+
+
+def command_line(recipe: Recipe, source: str = "INPUT", output: str = "OUTPUT") -> str:
+    """The `pde-denoise run` command, quoted for a POSIX shell."""
+    words = ["pde-denoise", "run", source, "-o", output]
+    if _parts(recipe.method):  # options cannot spell a method that is made of others
+        return shlex.join([*words, "--recipe", json.dumps(recipe.to_dict())])
+    words += ["--method", recipe.method.name]
+    for name, value in _settings(recipe.method).items():
+        words += ["--set", f"{name}={_word(value)}"]
+    for name, value in _options(recipe).items():
+        words += [f"--{name}", _word(value)]
+    return shlex.join(words)
+
+
+def summary(method: Method) -> str:
+    """A method and the settings that are not its defaults, rounded for reading."""
+    if parts := _parts(method):
+        return f"{method.name}({'; '.join(map(summary, parts))})"
+    settings = (
+        f"{name}={value:.4g}" if isinstance(value, float) else f"{name}={_word(value)}"
+        for name, value in _settings(method).items()
+    )
+    return " ".join([method.name, *settings])
+
+
+def _parts(method: Method) -> tuple[Method, ...]:
+    return getattr(method, "methods", ())
+
+
+def _settings(method: Method) -> dict[str, Any]:
+    fields = type(method).model_fields
+    return {name: value for name, value in method if value != fields[name].default}
+
+
+def _options(recipe: Recipe) -> dict[str, Any]:
+    options = {"axes": recipe.axes, "spacing": recipe.spacing, "dtype": recipe.dtype}
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _constructor(method: Method) -> str:
+    arguments = [_constructor(part) for part in _parts(method)] or [
+        f"{name}={_literal(value)}" for name, value in _settings(method).items()
+    ]
+    return f"pde.{type(method).__name__}({', '.join(arguments)})"
+
+
+def _literal(value: Any) -> str:
+    return json.dumps(value) if isinstance(value, str) else repr(value)
+
+
+def _word(value: Any) -> str:
+    """As `--set` reads it."""
+    if isinstance(value, tuple):
+        return ",".join(map(repr, value))
+    return value if isinstance(value, str) else repr(value).lower()

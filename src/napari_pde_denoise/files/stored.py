@@ -1,0 +1,154 @@
+"""Arrays that stay on disk until they are sliced."""
+
+import itertools
+import math
+import operator
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..solver.layout import Index
+
+WINDOW_BYTES = 1 << 24  # of a raw file that is mapped at a time
+
+
+class Stored:
+    """Slicing by integers and ranges, for a subclass that can read a box."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    chunks: tuple[int, ...]  # the least that a read costs
+
+    def read(self, box: Index) -> NDArray[Any]:
+        raise NotImplementedError
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    def __getitem__(self, index: Any) -> NDArray[Any]:
+        index = index if isinstance(index, tuple) else (index,)
+        at = next((n for n, item in enumerate(index) if item is ...), len(index))
+        given = [item for item in index if item is not ...]
+        given[at:at] = [slice(None)] * (self.ndim - len(given))
+        picks = [
+            range(length)[item if isinstance(item, slice) else operator.index(item)]
+            for item, length in zip(given, self.shape, strict=True)
+        ]
+        ranges = [pick for pick in picks if isinstance(pick, range)]
+        if not all(ranges):
+            return np.empty([len(pick) for pick in ranges], self.dtype)
+        ends = [(pick[0], pick[-1]) if isinstance(pick, range) else (pick, pick) for pick in picks]
+        values = self.read(tuple(slice(min(pair), max(pair) + 1) for pair in ends))
+        return values[
+            tuple(slice(None, None, p.step) if isinstance(p, range) else 0 for p in picks)
+        ]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.asarray(self[...], dtype)
+
+
+@dataclass(eq=False)
+class Decoded(Stored):
+    """An array whose boxes come from a function."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    chunks: tuple[int, ...]
+    decode: Callable[[Index], Any]
+
+    def read(self, box: Index) -> NDArray[Any]:
+        return np.asarray(self.decode(box), self.dtype)
+
+
+@dataclass(eq=False)
+class Raw(Stored):
+    """Uncompressed values in C order. Threads may write to separate boxes at once.
+
+    Unlike one memory map of the whole file, it keeps none of what it has touched in the process's
+    memory, and it travels to a worker as a path.
+    """
+
+    path: Path
+    shape: tuple[int, ...]
+    stored_type: np.dtype[Any]
+    offset: int = 0
+
+    def __post_init__(self) -> None:
+        self.path = self.path.absolute()
+        self.dtype = self.stored_type.newbyteorder("=")
+        self.chunks = (1,) * self.ndim
+
+    @property
+    def end(self) -> int:
+        return self.offset + math.prod(self.shape) * self.dtype.itemsize
+
+    def checked(self) -> Self:
+        if (size := self.path.stat().st_size) < self.end:
+            raise ValueError(f"It is truncated, with {size} of {self.end} bytes. Copy it again.")
+        return self
+
+    def allocated(self) -> Self:
+        """Claim the space now: a full disk under a memory map ends the process without a word."""
+        with self.path.open("ab") as file:
+            if hasattr(os, "posix_fallocate"):
+                os.posix_fallocate(file.fileno(), 0, self.end)
+            elif file.tell() < self.end:
+                file.truncate(self.end)
+        return self
+
+    def read(self, box: Index) -> NDArray[Any]:
+        out = np.empty([part.stop - part.start for part in box], self.dtype)
+        for place, window in self._windows(box, "r"):
+            out[place] = window
+        return out
+
+    def __setitem__(self, box: Index, values: NDArray[Any]) -> None:
+        for place, window in self._windows(box, "r+"):
+            window[...] = values[place]
+
+    def _windows(self, box: Index, mode: Literal["r", "r+"]) -> Iterator[tuple[Index, Any]]:
+        """The box in pieces: each one's place in the box, and its values as a memory map."""
+        piece = block_shape(self.shape, (1,) * self.ndim, WINDOW_BYTES // self.dtype.itemsize)
+        strides = [math.prod(self.shape[n + 1 :]) * self.dtype.itemsize for n in range(self.ndim)]
+        with self.path.open(mode + "b") as file:
+            for place in boxes([part.stop - part.start for part in box], piece):
+                first = [outer.start + inner.start for outer, inner in zip(box, place, strict=True)]
+                lengths = [inner.stop - inner.start for inner in place]
+                start = self.offset + sum(map(operator.mul, first, strides))
+                size = sum(map(operator.mul, lengths, strides)) - sum(strides) + strides[-1]
+                mapped = np.memmap(file, np.uint8, mode, start, size)
+                yield place, np.ndarray(lengths, self.stored_type, mapped, strides=strides)
+
+
+def size_of(data: Any) -> int:
+    """An array's bytes, wherever it is."""
+    return math.prod(data.shape) * np.dtype(data.dtype).itemsize
+
+
+def chunk_shape(data: Any) -> tuple[int, ...]:
+    """The largest chunk of any array."""
+    chunks = getattr(data, "chunks", None) or (1,) * len(data.shape)
+    return tuple(int(np.max(sizes)) for sizes in chunks)
+
+
+def block_shape(shape: Sequence[int], chunks: Sequence[int], pixels: int) -> tuple[int, ...]:
+    """Whole chunks, joined from the last axis on, up to about that many pixels."""
+    block = [min(pair) for pair in zip(chunks, shape, strict=True)]
+    for axis in reversed(range(len(shape))):
+        block[axis] = min(shape[axis], block[axis] * max(1, pixels // math.prod(block)))
+    return tuple(block)
+
+
+def boxes(shape: Sequence[int], block: Sequence[int]) -> Iterator[Index]:
+    """The boxes that cover an array, in the order of a file."""
+    runs = (
+        [slice(start, min(start + size, length)) for start in range(0, length, size)]
+        for length, size in zip(shape, block, strict=True)
+    )
+    return itertools.product(*runs)
