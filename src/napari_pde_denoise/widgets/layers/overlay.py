@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ KEY = "pde_denoise"  # in the metadata of every layer made here; its "role" says
 RESULT, PREVIEW = "result", "preview"
 LOOKS = ("colormap", "contrast_limits", "gamma", "interpolation2d", "interpolation3d", "rendering")
 MAP_SAMPLE = 1 << 18
+
+_keeping = ContextVar("keeping", default=False)
 
 
 def role(layer: Layer) -> str | None:
@@ -69,14 +72,21 @@ def map_limits(values: Any, signed: bool = False) -> tuple[float, float]:
 
 @contextmanager
 def selection_kept(viewer: Viewer) -> Iterator[None]:
-    """Layers added inside do not become the active one, so widgets stay on their source."""
+    """Layers added inside do not stay the active one, so widgets remain on their source."""
     selection = viewer.layers.selection
     before, active = list(selection), selection.active
+    token = _keeping.set(True)
     try:
         yield
     finally:
         if active is not None and active in viewer.layers:
             selection.active = active
-        else:
+        elif set(before) != set(selection):
             selection.clear()
-            selection.update(layer for layer in before if layer in viewer.layers)
+            selection.update([layer for layer in before if layer in viewer.layers])
+        _keeping.reset(token)
+
+
+def is_selection_kept() -> bool:
+    """Whether a change of selection is about to be undone, and best ignored."""
+    return _keeping.get()

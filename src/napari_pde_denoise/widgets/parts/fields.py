@@ -8,7 +8,7 @@ from magicgui.widgets import CheckBox, LineEdit, Slider
 from psygnal import Signal
 
 from ...solver.settings import INTENSITY, Setting
-from .layout import Choice, Row
+from .layout import Choice, Note, Row
 
 TICKS = 1000
 ENTRY_LETTERS = 11
@@ -118,7 +118,7 @@ class TextField(Field):
         self.entry.native.setCursorPosition(0)
 
     def show_estimates(self, estimates: Sequence[Any]) -> None:
-        text = " | ".join(dict.fromkeys(_rounded(estimate) for estimate in estimates))
+        text = " | ".join(dict.fromkeys(rounded(estimate) for estimate in estimates))
         hint = f"auto {text}".strip() if self.setting.estimated else written(self.setting.default)
         self.entry.native.setPlaceholderText(hint)
         self.entry.tooltip = f"Estimated from the image: {text}" if text else None
@@ -138,6 +138,14 @@ class NumberField(TextField):
         self.entry.native.setFixedWidth(ENTRY_LETTERS * letter)
         self.slider.changed.connect(self._slid)
         self.entry.native.textEdited.connect(lambda _: self._place_slider())
+
+    def name_ends(self, low: str, high: str) -> None:
+        """Give the slider the whole row, between two words that take the label's place."""
+        self[0].hide()
+        self.insert(1, Note(low))
+        self.insert(3, Note(high))
+        self.native.layout().setStretch(2, 1)
+        self.entry.native.setFixedWidth(self.entry.native.width() // 2)
 
     def _parse(self, text: str) -> float:
         try:
@@ -213,7 +221,7 @@ def _is_logarithmic(low: float, high: float) -> bool:
     return 0 < 20 * low <= high
 
 
-def _rounded(value: Any) -> str:
+def rounded(value: Any) -> str:
     if isinstance(value, tuple):
-        return ", ".join(map(_rounded, value))
+        return ", ".join(map(rounded, value))
     return f"{value:.0f}" if 1000 <= abs(value) < 1e6 else f"{value:.3g}"

@@ -97,6 +97,10 @@ class Fold(Column):
         super().__init__(self._heading, self.content)
         self.unfold(False)
 
+    def retitle(self, title: str) -> None:
+        self._title = title
+        self.unfold(not self.content.native.isHidden())
+
     def unfold(self, shown: bool = True) -> None:
         self._heading.text = f"{'▾' if shown else '▸'} {self._title}"
         self.content.native.setVisible(shown)

@@ -23,9 +23,9 @@ class MethodPicker(Column):
         self,
         family: Family | None = None,
         extras: Mapping[str, Method] | None = None,
-        first: type[Method] | None = None,
+        first: str | None = None,
     ) -> None:
-        kinds = sorted(registered(family).values(), key=lambda kind: kind is not first)
+        kinds = sorted(registered(family).values(), key=lambda kind: kind.name != first)
         self._offered = {kind.title: kind() for kind in kinds} | dict(extras or {})
         self._forms: dict[str, SettingsForm] = {}
         self._whole: Method | None = None  # the composite of which the form shows one part
@@ -58,6 +58,11 @@ class MethodPicker(Column):
         self._whole = None if () in parts else method
         self._show_part(self._path if self._path in parts else list(parts)[-1], method)
         self.edited.emit()
+
+    def reset(self) -> None:
+        """The shown method alone, as it was first offered."""
+        self.form.put(self._offered.get(self.choice.value) or self.form.kind())
+        self._separate()
 
     def show_estimates(self, resolved: Sequence[Method]) -> None:
         """`resolved` holds what runs on each channel, as in `Plan.methods`."""
@@ -132,6 +137,11 @@ class MethodPicker(Column):
         self._whole, self._path = None, ()
         self._list_parts()
         self.edited.emit()
+
+
+def plain_methods(method: Method) -> list[Method]:
+    """All that a method is made of, or else itself."""
+    return [part for _, part in _parts(method).values()]
 
 
 def _parts(method: Method) -> dict[Path, tuple[str, Method]]:

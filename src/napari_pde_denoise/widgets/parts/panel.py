@@ -12,6 +12,7 @@ from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy
 from .layout import Column
 from .task import Task
 
+PLUGIN = "napari-pde-denoise"
 WIDTH_LETTERS = 42
 
 
@@ -85,3 +86,11 @@ def _release(tasks: list[Task], links: list[tuple[Any, Callable[..., Any]]], *_:
         event.disconnect(callback)
     for task in tasks:
         task.abandon()
+
+
+def open_panel(viewer: Viewer, name: str) -> Any:
+    """Bring one of this plugin's widgets to the front, as a tab, and return it."""
+    dock, panel = viewer.window.add_plugin_dock_widget(PLUGIN, str(name), tabify=True)
+    dock.show()
+    dock.raise_()
+    return panel

@@ -1,0 +1,1 @@
+"""The denoising widgets: one shared widget, and a few lines for each family."""

@@ -1,0 +1,52 @@
+"""Denoises part of an image, with enough of its surroundings to match a run on the whole."""
+
+import math
+from typing import Any
+
+from ...api import Progress, execute
+from ...solver.holes import RIM
+from ...solver.layout import Index, Layout
+from ...solver.plan import Plan
+from ...solver.result import Result
+from ...solver.source import Source
+
+
+def size_of(index: Index) -> int:
+    return math.prod(axis.stop - axis.start for axis in index)
+
+
+def inside(inner: Index, outer: Index) -> Index:
+    """`inner`, counted from the corner of `outer`."""
+    return tuple(
+        slice(a.start - b.start, a.stop - b.start) for a, b in zip(inner, outer, strict=True)
+    )
+
+
+def surroundings(layout: Layout, plan: Plan, window: Index) -> Index:
+    """All the pixels that can affect the window."""
+    reach = plan.reach(layout.grid_spacing)
+    margins = {a: r + RIM for a, r in zip(layout.smoothed_axes[::-1], reach[::-1], strict=False)}
+    if "S" in layout.axes:  # whole, or alpha could not be told from a colour
+        margins[layout.axes.index("S")] = layout.shape[layout.axes.index("S")]
+    wider = {
+        axis: slice(
+            max(window[axis].start - margin, 0), min(window[axis].stop + margin, layout.shape[axis])
+        )
+        for axis, margin in margins.items()
+    }
+    return layout.index(wider, window)
+
+
+def run_crop(
+    source: Source, plan: Plan, crop: Index, dtype: Any, progress: Progress | None = None
+) -> Result:
+    """Read `crop`, and nothing else, into memory, and run the plans of the channels in it."""
+    layout = source.layout
+    kept = [
+        n
+        for n, channel in enumerate(layout.channels)
+        if all(crop[a].start <= channel[a].start < crop[a].stop for a in layout.channel_axes)
+    ]
+    plan = Plan(tuple(plan.methods[n] for n in kept), tuple(plan.findings[n] for n in kept))
+    part = Source.of(source.read(crop), layout.axes, layout.spacing)
+    return execute(part, plan, source.output_type(dtype), progress)

@@ -1,0 +1,78 @@
+"""The widget of each family. Its methods come from the registry."""
+
+from napari.layers import Layer
+
+from ...api import suggest
+from ...methods.heat import Heat
+from ...solver.method import Family, Method
+from ..parts.layout import Row, button
+from .speckle_box import SpeckleBox
+from .widget import DenoiseWidget
+
+
+class FamilyWidget(DenoiseWidget):
+    """Adds Suggest."""
+
+    def add_tools(self) -> None:
+        self._suggested: tuple[Method, Method] | None = None  # before and after
+        self.suggest_button = button(
+            "Suggest", self.suggest, "Tune this method to the image, by the least estimated error."
+        )
+        self.reset_button = button("Reset", self.picker.reset, "Back to the default settings.")
+        self.tools.append(Row("", self.suggest_button, self.reset_button))
+
+    def suggest(self) -> None:
+        source, before = self.image.axes.source, self.picker.method
+        axes, spacing = source.layout.axes, source.layout.spacing
+
+        def show(after: Method) -> None:
+            if self.estimates.is_for(source, before):  # else the user has moved on
+                self.picker.put(after)
+                self._suggested = (before, after)
+
+        self.runner.task.start(
+            lambda _: suggest(source.data, before, axes=axes, spacing=spacing), show
+        )
+
+    def layer_switched(self) -> None:
+        """A suggestion is for one image, so it goes with it, unless the user has adjusted it."""
+        super().layer_switched()
+        suggested, self._suggested = self._suggested, None
+        if suggested and self.estimates.method == suggested[1]:
+            self.picker.put(suggested[0])
+
+
+class LinearWidget(FamilyWidget):
+    family = Family.LINEAR
+    first = "gaussian"
+
+
+class DiffusionWidget(FamilyWidget):
+    family = Family.DIFFUSION
+    first = "perona-malik"
+
+
+class TotalVariationWidget(FamilyWidget):
+    family = Family.TOTAL_VARIATION
+    first = "rof"
+
+    def extras(self) -> dict[str, Method]:
+        return {"ID (isotropic diffusion)": Heat.preset("ID")}
+
+
+class ImpulseWidget(FamilyWidget):
+    family = Family.IMPULSE
+    first = "salt-pepper-tv"
+
+
+class SpeckleCurvatureWidget(FamilyWidget):
+    family = Family.SPECKLE_CURVATURE
+    first = "srad"
+
+    def add_tools(self) -> None:
+        self.speckle = SpeckleBox(self)
+        self.body.insert(self.body.index(self.findings), self.speckle)
+        super().add_tools()
+
+    def marking_layers(self) -> list[Layer | None]:
+        return [*super().marking_layers(), self.speckle.region.value]

@@ -1,0 +1,91 @@
+"""What a run covers, and what it gives."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from magicgui.widgets import CheckBox
+from napari.layers import Image
+from psygnal import Signal
+
+from ...solver.maps import EDGES
+from ...solver.source import Source
+from ..layers.regions import MARKING_LAYERS
+from ..parts.fields import spoken
+from ..parts.layer_picker import LayerPicker
+from ..parts.layout import Choice, Column, Fold, Row, explain
+from ..parts.panel import Panel
+from .run import RESIDUAL, Keeping
+
+AS_SOURCE = "source"
+TYPES = {"Automatic": None, "As the source": AS_SOURCE}
+TYPES |= {name: name for name in ("float32", "float64", "uint8", "uint16", "int16")}
+MAP_HELP = {
+    "diffusivity": "Where the method smoothed.",
+    EDGES: "The result's gradient magnitude.",
+    RESIDUAL: "Source minus result. It should look like pure noise.",
+    "detection": "Labels: 1 is possibly corrupted, 2 is corrupted.",
+    "weight": "The share of isotropic smoothing; the rest is total variation.",
+}
+
+
+class OutputBox(Fold):
+    edited = Signal()
+
+    def __init__(self, panel: Panel) -> None:
+        self.switches: dict[str, CheckBox] = {}
+        self._maps = Column()
+        self.region = LayerPicker(panel, MARKING_LAYERS, nothing="Whole image")
+        self.all_selected = CheckBox(text="All selected images")
+        self.dtype = Choice(TYPES)
+        self.keeping = Choice({keeping.value: keeping for keeping in Keeping})
+        explain(
+            self.all_selected, "Such as an acquisition's channels. Each gets its own estimates."
+        )
+        super().__init__(
+            "Region and outputs",
+            Row(
+                "Region",
+                self.region,
+                help="Change only the pixels that a Shapes or Labels layer marks. "
+                "Shapes go through all slices.",
+            ),
+            Row("Apply to", self.all_selected),
+            Row("Extra layers", self._maps),
+            Row("Type", self.dtype, help="Automatic is floating point, but keeps an RGB image's."),
+            Row(
+                "Keep",
+                self.keeping,
+                help="What does not fit in memory is computed as viewed if its frames are small, "
+                "and else written to disk.",
+            ),
+        )
+        for control in (self.region, self.all_selected, self.dtype):
+            control.changed.connect(lambda: self.edited.emit())
+        self.offer_maps([])
+
+    @property
+    def maps(self) -> tuple[str, ...]:
+        """Those not switched off. Auto may yet choose a method with a map that has no switch."""
+        names = dict.fromkeys([*MAP_HELP, *self.switches])
+        return tuple(n for n in names if n not in self.switches or self.switches[n].value)
+
+    def offer_maps(self, own: Iterable[str]) -> None:
+        """Show a switch for the maps that every method gives, and for these."""
+        names = dict.fromkeys(["diffusivity", EDGES, RESIDUAL, *own])
+        for name in names:
+            if name not in self.switches:
+                self.switches[name] = CheckBox(text=spoken(name), value=name != RESIDUAL)
+                explain(self.switches[name], MAP_HELP.get(name, ""))
+                self._maps.append(self.switches[name])
+        for name, switch in self.switches.items():
+            switch.native.setVisible(name in names)
+
+    def dtype_for(self, layer: Image, source: Source) -> Any:
+        """napari takes floating-point RGB to end at 1, so colour keeps its type."""
+        if self.dtype.value == AS_SOURCE or (self.dtype.value is None and layer.rgb):
+            return source.data.dtype if source.data.dtype.kind != "b" else None
+        return self.dtype.value
+
+    def put_dtype(self, name: str | None) -> None:
+        self.dtype.offer(TYPES | ({name: name} if name else {}), name)
+        self.edited.emit()

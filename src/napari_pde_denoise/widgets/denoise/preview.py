@@ -1,0 +1,172 @@
+"""The live preview: one layer that shows what Run would give for the pixels in view."""
+
+import time
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from magicgui.widgets import CheckBox, Slider
+from napari.layers import Image
+from psygnal import Signal
+from qtpy.QtCore import QTimer
+
+from ...solver.grid import Array
+from ...solver.layout import Index
+from ...solver.plan import Plan
+from ...solver.source import Source
+from ..layers.overlay import KEY, LOOKS, PREVIEW, RESULT, looks, placement, role, selection_kept
+from ..layers.view import displayed_axes, window_in_view
+from ..parts.layout import Row, explain
+from ..parts.panel import Panel
+from .compare import BeforeButton
+from .crop import inside, run_crop, size_of, surroundings
+
+MOST_PIXELS = 1 << 24  # with the surroundings; of a larger view, only the middle is previewed
+SMALLEST_SIDE = 32
+# napari has no event for "the pixels in view changed", so the view is looked at this often.
+WATCH_MILLISECONDS = 25
+# Work this young may finish, or a dragged slider would show nothing until it rested.
+GRACE_SECONDS = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """What to preview."""
+
+    layer: Image
+    level: int
+    source: Source
+    plan: Plan
+    dtype: Any
+
+
+@dataclass(frozen=True)
+class Frame:
+    subject: Subject
+    window: Index
+    pixels: Array
+    partial: bool  # less than the view
+
+
+class Preview(Row):
+    """The switch, the split, and the work behind them."""
+
+    shown = Signal()
+    remarked = Signal(str)
+
+    def __init__(self, panel: Panel) -> None:
+        self._viewer = panel.viewer
+        self.task = panel.task()
+        self.switch = CheckBox(text="Preview")
+        self.split = Slider(min=0, max=100, readout=False, enabled=False)
+        self.before = BeforeButton(panel.viewer)
+        explain(self.switch, "Denoise what is in view, as you change settings, pan and slide.")
+        explain(self.split, "Split the preview: noisy on the left, denoised on the right.")
+        super().__init__(None, self.switch, self.split, self.before)
+        self.layer: Image | None = None
+        self._subject: Subject | None = None
+        self._frame: Frame | None = None
+        self._asked: tuple[Subject, Index] | None = None
+        self._asked_at = 0.0
+        self._timer = QTimer(self.native)
+        self._timer.timeout.connect(self._watch)
+        self.switch.changed.connect(self._switched)
+        self.split.changed.connect(self._draw)
+        panel.listen(panel.viewer.layers.events.removed, self._layer_removed)
+        panel.listen(panel.viewer.layers.events, self._layer_changed)
+
+    def follow(self, subject: Subject | None) -> None:
+        """Preview this from now on. With `None`, the last frame stays until there is another."""
+        self._subject = subject
+        self._watch()
+
+    def clear(self) -> None:
+        """Drop the work under way, and take the layer out."""
+        self.task.cancel()
+        layer, self.layer, self._frame, self._asked = self.layer, None, None, None
+        if layer is not None and layer in self._viewer.layers:
+            with selection_kept(self._viewer):
+                self._viewer.layers.remove(layer)
+
+    def _switched(self, on: bool) -> None:
+        self.split.enabled = on
+        if on:
+            self._timer.start(WATCH_MILLISECONDS)
+            self._watch()
+        else:
+            self._timer.stop()
+            self.clear()
+            self.remarked.emit("")
+
+    def _watch(self) -> None:
+        subject = self._subject
+        if subject is None or not self.switch.value:
+            return
+        window = window_in_view(self._viewer, subject.layer, subject.level)
+        young = self.task.busy and time.monotonic() - self._asked_at < GRACE_SECONDS
+        if (subject, window) != self._asked and not young:
+            self._asked, self._asked_at = (subject, window), time.monotonic()
+            self.task.start(partial(_render, subject, window), self._show, self._failed)
+
+    def _failed(self, error: Exception) -> None:
+        asked = self._asked
+        self.clear()
+        self._asked = asked  # not again, until something changes
+        self.remarked.emit(f"No preview: {error}")
+
+    def _show(self, frame: Frame) -> None:
+        self._frame = frame
+        self._draw()
+        self.remarked.emit("The view is large: the preview covers its middle." * frame.partial)
+        self.shown.emit()
+        self._watch()
+
+    def _draw(self) -> None:
+        if (frame := self._frame) is None:
+            return
+        source, layers = frame.subject.layer, self._viewer.layers
+        axis = displayed_axes(self._viewer, source)[-1]
+        cut = (frame.pixels.shape[axis] - 1) * self.split.value // 100
+        pixels = frame.pixels[(slice(None),) * axis + (slice(cut, None),)]
+        corner = [side.start + cut * (n == axis) for n, side in enumerate(frame.window)]
+        place = placement(source, frame.subject.level, corner)
+        if self.layer is None:
+            own = {"name": f"{source.name} preview", "metadata": {KEY: {"role": PREVIEW}}}
+            self.layer = Image(pixels, multiscale=False, **own, **place, **looks(source))
+            with selection_kept(self._viewer):
+                layers.append(self.layer)
+            return
+        if (self.layer.translate != place["translate"]).any():
+            self.layer.translate = place["translate"]
+        self.layer.data = pixels
+        if role(layers[-1]) == RESULT:  # a run has covered it
+            with selection_kept(self._viewer):
+                layers.move(layers.index(self.layer), len(layers))
+
+    def _layer_removed(self, event: Any) -> None:
+        if event.value is self.layer:
+            self.layer = None
+            self.switch.value = False
+
+    def _layer_changed(self, event: Any) -> None:
+        if self.layer is not None and self._frame and event.type in LOOKS:
+            source = self._frame.subject.layer
+            if any(sender is source for sender in event.sources):
+                setattr(self.layer, event.type, getattr(source, event.type))
+
+
+def _render(subject: Subject, view: Index, _: object) -> Frame:
+    window = view
+    while size_of(crop := surroundings(subject.source.layout, subject.plan, window)) > MOST_PIXELS:
+        window = _narrowed(window)
+    result = run_crop(subject.source, subject.plan, crop, subject.dtype)
+    return Frame(subject, window, result.image[inside(window, crop)].copy(), window != view)
+
+
+def _narrowed(window: Index) -> Index:
+    lengths = [side.stop - side.start for side in window]
+    longest = lengths.index(max(lengths))
+    if lengths[longest] <= SMALLEST_SIDE:
+        raise ValueError("these settings reach too far. Use Run, or go slice by slice.")
+    side, trim = window[longest], lengths[longest] // 8
+    return (*window[:longest], slice(side.start + trim, side.stop - trim), *window[longest + 1 :])

@@ -1,0 +1,162 @@
+"""What Run does in its worker. Nothing here touches the viewer."""
+
+import math
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ... import files
+from ...api import Progress, execute
+from ...files import memory
+from ...solver.block import fitted
+from ...solver.grid import Array
+from ...solver.maps import Maps
+from ...solver.method import Method
+from ...solver.plan import Plan
+from ...solver.recipe import Recipe
+from ...solver.result import Result
+from ...solver.source import Source, unmasked
+from ..layers.regions import Region
+from ..parts.method_picker import plain_methods
+from .crop import inside, run_crop, size_of, surroundings
+from .large import loaded
+
+RESIDUAL = "residual"
+LAZY_FRAME_PIXELS = 1 << 23  # napari computes a lazy slice while the user waits
+
+
+class Keeping(StrEnum):
+    AUTOMATIC = "In memory if it fits"
+    LAZY = "Lazy: computed as viewed"
+    ZARR = "On disk, as OME-Zarr"
+
+
+@dataclass(frozen=True)
+class Order:
+    """One image's run."""
+
+    source: Source
+    method: Method
+    dtype: Any
+    maps: tuple[str, ...]
+    lazy: bool = False
+    path: Path | None = None  # of the OME-Zarr to write
+    unit: str = ""
+    region: Callable[[], Region] | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    image: Any
+    maps: dict[str, Any]
+    recipe: Recipe
+    info: dict[str, Any]
+    corner: list[int] = field(default_factory=list)  # where it starts, if it is only a part
+
+
+def needed_bytes(order: Order, pixels: int | None = None) -> int:
+    """Roughly the most that a run in memory takes, on the image or on a part of it."""
+    layout = order.source.layout
+    pixels = pixels or math.prod(layout.shape)
+    copies = max(part.copies(len(layout.grid_spacing)) for part in plain_methods(order.method))
+    images = (3 + len(order.maps)) * pixels + copies * min(pixels, layout.volume_pixels)
+    return images * order.source.float_type.itemsize
+
+
+def fitting_keeping(orders: Sequence[Order]) -> Keeping:
+    """Memory if all fit; else lazy if single frames are small; else the disk."""
+    if sum(map(needed_bytes, orders)) <= memory.default_budget():
+        return Keeping.AUTOMATIC
+    small = all(order.source.layout.volume_pixels <= LAZY_FRAME_PIXELS for order in orders)
+    return Keeping.LAZY if small else Keeping.ZARR
+
+
+def map_names(plan: Plan) -> list[str]:
+    """The maps that a run of this plan can give."""
+    return [*Maps(plan, dict(plan.recorded), derive=str)]
+
+
+def fulfil(order: Order, progress: Progress, cancel: threading.Event) -> Outcome:
+    source = order.source
+    if order.region:
+        return _within_region(order, order.region(), progress)
+    plan = Plan.of(source, order.method)
+    if order.path:
+        result = _written(order, plan, order.path, progress, cancel)
+    elif order.lazy:
+        result = _lazily(order, plan)
+    else:
+        source = Source(loaded(source.data), source.layout) if source.lazy else source
+        result = execute(source, plan, order.dtype, progress)
+    maps = {name: result.maps[name] for name in order.maps if name in result.maps}
+    if RESIDUAL in order.maps:
+        maps[RESIDUAL] = _residual(source.data, result.image, source.float_type)
+    return Outcome(result.image, maps, result.recipe, result.info)
+
+
+def _residual(before: Any, after: Any, dtype: Any) -> Any:
+    if not isinstance(after, np.ndarray):
+        import dask.array as da
+
+        lazy = before if isinstance(before, da.Array) else da.from_array(before, name=False)
+        return lazy.rechunk(after.chunks).astype(dtype) - after.astype(dtype)
+    before = loaded(before) if hasattr(before, "chunks") else unmasked(before)
+    with np.errstate(invalid="ignore"):  # infinite pixels stay as they were
+        return np.subtract(before, after, dtype=dtype)
+
+
+def _lazily(order: Order, plan: Plan) -> Result:
+    from ...solver.lazy import Tiling  # dask takes a while to import
+
+    return execute(order.source, plan, order.dtype, tiling=Tiling())
+
+
+def _written(
+    order: Order, plan: Plan, path: Path, progress: Progress, cancel: threading.Event
+) -> Result:
+    source, layout = order.source, order.source.layout
+    result = files.denoise_to_file(
+        files.ImageFile(source.data, layout.axes, layout.spacing, order.unit or None),
+        path,
+        plan.method,
+        dtype=source.output_type(order.dtype),
+        maps=[name for name in map_names(plan) if name in order.maps],
+        overwrite=True,  # the file dialog has asked
+        progress=progress,
+        cancel=cancel,
+    )
+    return replace(result, info=plan.info([{}] * len(plan.methods)) | result.info)
+
+
+def _within_region(order: Order, region: Region, progress: Progress) -> Outcome:
+    """Outside the region, the source and empty maps; of too large an image, only the box."""
+    source, budget = order.source, memory.default_budget()
+    plan = Plan.of(source, order.method)
+    crop = surroundings(source.layout, plan, region.box)
+    if needed_bytes(order, size_of(crop)) > budget:
+        raise ValueError("The region is too large for memory. Mark a smaller one, or none.")
+    result = run_crop(source, plan, crop, order.dtype, progress)
+    whole = needed_bytes(order) <= budget
+    shown = source.layout.index({}) if whole else region.box
+    before = loaded(source.data) if whole and source.lazy else source.read(shown)
+
+    def pasted(values: Array, onto: Array) -> Array:
+        marked = values[inside(region.box, crop)]
+        np.copyto(onto[inside(region.box, shown)], marked, where=region.mask)
+        return onto
+
+    image = pasted(result.image, fitted(before, result.image.dtype).astype(result.image.dtype))
+    maps = {
+        name: pasted(result.maps[name], np.zeros(image.shape, result.maps[name].dtype))
+        for name in order.maps
+        if name in result.maps
+    }
+    if RESIDUAL in order.maps:
+        maps[RESIDUAL] = _residual(before, image, source.float_type)
+    recipe = Recipe(plan.method, source.layout.axes, source.layout.spacing, result.recipe.dtype)
+    return Outcome(image, maps, recipe, result.info, [side.start for side in shown])

@@ -1,0 +1,30 @@
+"""Opens napari ready to denoise."""
+
+import os
+
+import napari
+
+from ..solver.method import Family
+from .parts.panel import PLUGIN, open_panel
+
+
+def prepared_viewer(path: str | os.PathLike[str] | None = None) -> napari.Viewer:
+    """A window with the file, or else a sample, and the Auto widget docked."""
+    viewer = napari.Viewer()
+    try:
+        if path is None:
+            viewer.open_sample(PLUGIN, "cells")
+        else:
+            viewer.open(os.fspath(path))
+    except BaseException:
+        viewer.close()
+        raise
+    open_panel(viewer, Family.AUTO)
+    return viewer
+
+
+def open_viewer(path: str | os.PathLike[str] | None = None) -> None:
+    """Show `prepared_viewer(path)` until the user closes it."""
+    viewer = prepared_viewer(path)
+    napari.run()
+    del viewer
