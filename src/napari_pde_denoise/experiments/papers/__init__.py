@@ -1,0 +1,1 @@
+"""The papers' experiments. Each is described by a file in `data/`, which `spec` reads."""

@@ -1,0 +1,1 @@
+"""Tables, curves and image panels, and the files that hold them."""

@@ -1,0 +1,94 @@
+"""Draws a plot with Matplotlib, for reports and for widgets."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from .parts import Plot, Series
+
+# Told apart with any colour vision, on a white or a dark ground.
+COLOURS = (
+    *("#3a9ad9", "#e69f00", "#009e73", "#d55e00", "#cc79a7"),
+    *("#8d8d8d", "#8a6fe0", "#b0a72b", "#41c4c9", "#a9714b"),
+)
+FONT = 8.5
+LONGEST_LABEL = 28
+
+
+def draw(figure: Figure, plots: Sequence[Plot], ink: str, legend_columns: int = 4) -> None:
+    """Replace what `figure` shows by plots side by side, above one legend."""
+    figure.clear()
+    figure.set_layout_engine("constrained")
+    every = [series for plot in plots for series in plot.series]
+    labels = list(dict.fromkeys(series.label for series in every))
+    colours = {label: COLOURS[n % len(COLOURS)] for n, label in enumerate(labels)}
+    for n, plot in enumerate(plots):
+        axes = figure.add_subplot(1, len(plots), n + 1)
+        for series in plot.series:
+            _draw_series(axes, series, colours[series.label])
+        _dress(axes, plot, ink)
+    keys = [(Line2D([], [], color=colours[label]), _short(label)) for label in labels if label]
+    if any(series.style == "published" for series in every):
+        keys.append((Line2D([], [], color=ink, **_STYLES["published"]), "as published"))
+    if len(keys) > 1:
+        legend = figure.legend(
+            *zip(*keys, strict=True),
+            loc="outside lower center",
+            ncols=legend_columns,
+            frameon=False,
+            fontsize=FONT,
+            labelcolor=ink,
+            columnspacing=1.2,
+            handlelength=1.6,
+        )
+        for text in legend.get_texts():
+            text.set_parse_math(False)  # a layer's name may hold dollar signs
+
+
+_STYLES: dict[str, dict[str, Any]] = {
+    "points": {"marker": "o", "markersize": 3.5, "linewidth": 1.4},
+    "line": {"linewidth": 1.1},
+    "published": {"marker": "x", "markersize": 5, "linewidth": 0.8, "linestyle": ":"},
+}
+
+
+def _draw_series(axes: Axes, series: Series, colour: str) -> None:
+    if series.style == "bars":
+        axes.stairs(series.y, series.x, fill=True, color=colour)
+    else:
+        axes.plot(series.x, series.y, color=colour, **_STYLES[series.style])
+
+
+def _dress(axes: Axes, plot: Plot, ink: str) -> None:
+    words: dict[str, Any] = {"color": ink, "fontsize": FONT, "parse_math": False}
+    axes.set_title(plot.title, **words)
+    axes.set_xlabel(plot.x_label, **words)
+    axes.set_ylabel(plot.y_label, **words)
+    if plot.log_x:
+        axes.set_xscale("log")
+        low, high = axes.get_xlim()
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,)))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    if any(isinstance(x, str) for series in plot.series for x in series.x[:1]):
+        for label in axes.get_xticklabels():
+            label.set(rotation=20, horizontalalignment="right")
+    if plot.mark is not None:
+        mark: Any = plot.mark
+        axes.axvline(mark, color=ink, linewidth=0.8, linestyle="--")
+    axes.set_facecolor("none")
+    axes.grid(color=ink, alpha=0.12)
+    axes.set_axisbelow(True)
+    axes.tick_params(which="both", colors=ink, labelsize=FONT - 0.5)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(ink)
+
+
+def _short(label: str) -> str:
+    """Layer names share their beginnings, and differ at the end."""
+    half = LONGEST_LABEL // 2
+    return label if len(label) <= LONGEST_LABEL else f"{label[: half - 5]}…{label[-half - 4 :]}"

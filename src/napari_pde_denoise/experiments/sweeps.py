@@ -1,0 +1,252 @@
+"""One method at many values of one setting."""
+
+import math
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import api
+from ..files.memory import default_budget, shown_bytes
+from ..files.snippets import summary
+from ..metrics.pair import Pair
+from ..metrics.scores import MEASURES, Scores, against_reference, compare
+from ..solver.flow import Flow
+from ..solver.grid import Array
+from ..solver.loop import part_of
+from ..solver.method import Family, Method
+from ..solver.plan import Plan
+from ..solver.recipe import Recipe
+from ..solver.source import Source
+from ..solver.threads import cancellable
+from .comparison import Comparison, Entry, pictures_of
+from .report.parts import Figure, Plot, Section, Series
+from .report.saving import PathLike, save_results
+from .sweep_values import checked_values, setting_of, usual_values
+
+MOST_PICTURES = 10
+
+Progress = Callable[[float], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """The results for each value of a setting."""
+
+    setting: str
+    values: list[Any]
+    images: Array = field(repr=False)
+    """One for each value, along a new first axis."""
+    recipes: list[Recipe] = field(repr=False)
+    """For each value, with every estimate filled in."""
+    scores: dict[str, list[float]] = field(repr=False)
+    """By measure, one for each value."""
+    by: str | None
+    """The measure that decides which value is best, if any can."""
+    data_range: float | None = None
+
+    @property
+    def best(self) -> int | None:
+        """The position of the best value, or of the first among equals."""
+        if self.by is None or np.isnan(self.scores[self.by]).all():
+            return None
+        return int(np.nanargmax(MEASURES[self.by].sense * np.array(self.scores[self.by])))
+
+    @property
+    def best_value(self) -> Any:
+        return None if self.best is None else self.values[self.best]
+
+    @property
+    def best_recipe(self) -> Recipe | None:
+        return None if self.best is None else self.recipes[self.best]
+
+    def judged_by(self, measure: str) -> "Sweep":
+        """The same sweep, with another measure to decide."""
+        deciding = [name for name in self.scores if MEASURES[name].sense]
+        if measure not in deciding:
+            raise ValueError(f"by must be one of {', '.join(deciding)} here, not {measure!r}.")
+        return replace(self, by=measure)
+
+    def save(self, output: PathLike, *, overwrite: bool = False) -> list[Path]:
+        """Write results.csv and report.html into a folder, or one file named .csv or .html."""
+        records = [
+            record | {self.setting: value}
+            for record, value in zip(comparison_of(self).records(), self.values, strict=True)
+        ]
+        return save_results(output, records, _report(self), overwrite)
+
+
+def sweep(
+    image: Any,
+    method: Method,
+    setting: str | None = None,
+    values: Iterable[Any] | None = None,
+    *,
+    reference: Any = None,
+    by: str | None = None,
+    axes: str | None = None,
+    spacing: Sequence[float] | None = None,
+    data_range: float | None = None,
+    fit: bool = False,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+) -> Sweep:
+    """Denoise an image with each value of one setting, and measure the results.
+
+    A flow's `time` takes one run, with a snapshot at each value. Other unset settings are
+    estimated for each value, as `denoise` would.
+
+    Parameters
+    ----------
+    setting
+        By default, the one that sets the method's strength.
+    values
+        By default every choice, or nine numbers around the given or estimated one.
+    reference
+        A clean image. Without one, the error is estimated from the noisy image alone, which
+        cannot be done for impulse noise.
+    by
+        The measure that picks the best value. By default "psnr", or else "estimated_mse".
+    data_range, fit
+        As in `metrics`. The other arguments are as in `denoise`.
+    """
+    if not isinstance(method, Method):
+        raise ValueError(f"method must be a method such as PeronaMalik(), not {method!r}.")
+    source = Source.of(image, axes, spacing)
+    layout = source.layout
+    declared = setting_of(method, setting)
+    with cancellable(cancel):
+        if reference is not None:  # refuse a bad reference before the work
+            data_range = Pair.of(reference, source.data, layout.axes, None, data_range).data_range
+        if by is not None and (by not in MEASURES or not MEASURES[by].sense):
+            raise ValueError(f"by must be a measure such as psnr or ssim, not {by!r}.")
+        given = usual_values(source, method, declared) if values is None else values
+        tried = checked_values(method, declared, given)
+        variants = [method.replace(**{declared.name: value}) for value in tried]
+        for variant in variants:
+            variant.check(layout.grid_spacing)
+        _check_memory(source, len(tried))
+        source = Source(source.read(layout.index({})), layout)
+        run = _run_through if declared.name == "time" and isinstance(method, Flow) else _run_each
+        images, methods = run(source, variants, part_of(progress, 0, 2))
+        scores = []
+        for n, (result, resolved) in enumerate(zip(images, methods, strict=True)):
+            if reference is None:
+                scores.append(_blind_scores(source, result, resolved))
+            else:
+                pair = Pair.of(reference, result, layout.axes, None, data_range, fit)
+                scores.append(against_reference(pair))
+            if progress:
+                progress(0.5 + (n + 1) / len(tried) / 2)
+    recipes = [Recipe(each, layout.axes, layout.spacing, images.dtype.name) for each in methods]
+    names = [name for name in MEASURES if any(name in each for each in scores)]
+    columns = {name: [each.get(name, math.nan) for each in scores] for name in names}
+    usual = next((name for name in ("psnr", "estimated_mse") if name in names), None)
+    done = Sweep(declared.name, tried, images, recipes, columns, usual, data_range)
+    return done if by is None else done.judged_by(by)
+
+
+def estimated_error(source: Source, method: Method) -> Scores:
+    """The blind estimate of a resolved method's error. It does not hold for impulses."""
+    channels = len(source.layout.channels)
+    stages = (stage for n in range(channels) for stage in method.for_channel(n, channels).stages())
+    if any(stage.family is Family.IMPULSE for stage in stages):
+        return {}
+    return {"estimated_mse": api.blind_risks(source, [method])[0]}
+
+
+def comparison_of(done: Sweep) -> Comparison:
+    scale = {} if done.data_range is None else {"data_range": done.data_range}
+    entries = [
+        Entry(
+            written(value),
+            summary(recipe.method),
+            {k: v[n] for k, v in done.scores.items()} | scale,
+        )
+        for n, (value, recipe) in enumerate(zip(done.values, done.recipes, strict=True))
+    ]
+    return Comparison(entries, done.setting)
+
+
+def curve_of(done: Sweep, measure: str) -> Plot:
+    are_numbers = not isinstance(done.values[0], str | bool)
+    x = done.values if are_numbers else [written(value) for value in done.values]
+    return Plot(
+        done.setting,
+        MEASURES[measure].label,
+        [Series("", x, done.scores[measure])],
+        log_x=are_numbers and 0 < 10 * done.values[0] <= done.values[-1],
+        mark=None if done.best is None else x[done.best],
+    )
+
+
+def verdict(done: Sweep) -> str:
+    """Which value is best, in a sentence or two."""
+    if done.by is None or done.best is None:
+        return "No value can be called the best: that takes a reference here."
+    measure = MEASURES[done.by]
+    score = f"{measure.text(done.scores[done.by][done.best])} {measure.unit}".strip()
+    text = f"Best {done.setting}: {written(done.best_value)} ({measure.title} {score})."
+    at_end = len(done.values) > 2 and done.best in (0, len(done.values) - 1)
+    if at_end and not isinstance(done.best_value, str):
+        return f"{text} It is at the end of the range, so a better one may lie beyond."
+    return text
+
+
+def written(value: Any) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value).lower()
+
+
+def _check_memory(source: Source, count: int) -> None:
+    needed = 2 * count * math.prod(source.layout.shape) * source.float_type.itemsize
+    if needed > (budget := default_budget()):
+        raise ValueError(
+            f"{count} results of shape {source.layout.shape} need {shown_bytes(needed)}, and "
+            f"{shown_bytes(budget)} can be spared. Sweep a crop, or fewer values."
+        )
+
+
+def _run_through(
+    source: Source, flows: Sequence[Any], progress: Progress | None
+) -> tuple[Array, list[Method]]:
+    times = [flow.time for flow in flows]
+    images, plan = api.snapshots(source, flows[0], times, progress)
+    plans = (replace(plan, methods=tuple(m.replace(time=t) for m in plan.methods)) for t in times)
+    return np.stack(images), [each.method for each in plans]
+
+
+def _run_each(
+    source: Source, variants: Sequence[Method], progress: Progress | None
+) -> tuple[Array, list[Method]]:
+    images = np.empty((len(variants), *source.layout.shape), source.float_type)
+    methods = []
+    for n, variant in enumerate(variants):
+        report = part_of(progress, n, len(variants))
+        result = api.execute(source, Plan.of(source, variant), progress=report)
+        images[n] = result.image
+        methods.append(result.method)
+    return images, methods
+
+
+def _blind_scores(source: Source, image: Array, method: Method) -> Scores:
+    alone = compare(None, image, noisy=source.data, axes=source.layout.axes)
+    return estimated_error(source, method) | alone
+
+
+def _report(done: Sweep) -> Section:
+    shown = np.linspace(0, len(done.values) - 1, min(MOST_PICTURES, len(done.values))).round()
+    places = sorted({*shown.astype(int), done.best or 0}, key=lambda n: (n != done.best, n))
+    named = [(f"{done.setting} {written(done.values[n])}", done.images[n]) for n in places]
+    pictures = pictures_of(named, done.recipes[0].axes)  # the best one first, to set the contrast
+    return Section(
+        f"A sweep of {done.setting}",
+        [verdict(done)],
+        [comparison_of(done).table()],
+        [
+            Figure("The measures", [curve_of(done, name) for name in list(done.scores)[:3]]),
+            Figure("The results", pictures=[pictures[n] for n in np.argsort(places)]),
+        ],
+    )
