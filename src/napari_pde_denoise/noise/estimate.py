@@ -1,24 +1,91 @@
-"""Estimates an image's noise from the image alone."""
+"""Estimates an image's noise from the image alone.
+
+The image is cut into squares. At each brightness, those with the least coarse detail are taken
+for flat, and their fine detail for noise. The choice and the measurement use different cosine
+coefficients, so choosing does not bias the measurement (Ponomarenko, Lukin, Zriakhov, Kaarna and
+Astola, "An automatic approach to lossy compression of AVIRIS images").
+"""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
+from ..solver.grid import Array
 from ..solver.sample import Sample
+from .spectrum import COARSE, cosine_transform, fit_spectrum, grain_for, squares
+
+FINE = 6  # coefficients whose frequencies sum to this or more measure the noise
+FLAT_SHARE = 0.25
+FEWEST_SQUARES = 24  # at one brightness
+MOST_BINS = 16
+EVIDENCE = 0.6  # a rising variance must cut the misfit to this share of a simpler model's
+LEAST_CORRELATION = 0.08  # between planes
+
+Kind = Literal["gaussian", "poisson-gaussian", "speckle"]
 
 
 @dataclass(frozen=True)
 class Noise:
-    level: float  # the root mean variance
+    """Noise whose variance at intensity u is `floor + gain max(u - dark, 0)^power`."""
+
+    level: float = 0.0  # the root of the mean variance over the image
+    kind: Kind = "gaussian"
+    floor: float = 0.0
+    gain: float = 0.0
+    dark: float = 0.0
+    grain: tuple[float, float, float] = (0.0, 0.0, 0.0)  # Z, Y, X: see spectrum.grain_kernel
+
+    @property
+    def power(self) -> int:
+        return 2 if self.kind == "speckle" else 1
+
+    def variance(self, intensity: Array) -> Array:
+        return self.floor + self.gain * np.maximum(intensity - self.dark, 0) ** self.power
 
 
 def estimate_noise(sample: Sample) -> Noise:
-    detail = sample.patches
-    for axis in (-1, -2):
-        if detail.shape[axis] > 2:
-            detail = np.diff(detail, 2, axis) / 6**0.5
-    detail = np.abs(detail[~np.isnan(detail)])
-    return Noise(float(np.median(detail) / 0.6745) if detail.size else 0.0)
+    cells = squares(sample.patches)
+    spectra = cosine_transform(cells)
+    order = np.add.outer(*map(np.arange, cells.shape[-2:]))
+    is_fine = order >= min(FINE, order.max() - 2)
+    usable = (spectra[..., is_fine] ** 2).sum(axis=-1) > 0  # neither constant nor with holes
+    if usable.sum() < 2 * FEWEST_SQUARES or min(cells.shape[-2:]) < 4:
+        return _plain_noise(sample)
+    if usable.sum() < 0.5 * (~np.isnan(cells).any(axis=(-2, -1))).sum() and _is_drawn(
+        spectra[usable], order
+    ):
+        return Noise()
+
+    cells, energy = cells[usable], spectra[usable] ** 2
+    brightness = cells.mean(axis=(1, 2))
+    unit = energy[:, is_fine].mean()  # keeps all that follows near 1
+    energy /= unit
+    coarse = energy[:, (order > 0) & (order <= COARSE)].mean(axis=1)
+    fine = energy[:, is_fine].mean(axis=1)
+    curve = _fit_curve(brightness, coarse, fine)
+
+    expected = curve.variance(brightness)
+    telling = expected >= 0.3 * expected.mean()  # where most of the noise is
+    if curve.kind == "gaussian":  # clipping flattens a square, and takes noise from it
+        clipped = ((cells == sample.values.min()) | (cells == sample.values.max())).sum(axis=(1, 2))
+        telling &= clipped <= np.median(clipped)
+    flat = _flattest(np.flatnonzero(telling), coarse / expected, fine / expected)
+    power = np.mean(energy[flat] / expected[flat, None, None], axis=0)
+    scale, grain_y, grain_x = fit_spectrum(power, order, len(flat))
+    scale *= unit
+
+    chosen = np.zeros(usable.shape, bool)
+    chosen[tuple(index[flat] for index in np.nonzero(usable))] = True
+    grain = (_grain_across_planes(spectra[..., is_fine], chosen), grain_y, grain_x)
+    level = float(np.sqrt(scale * expected.mean()))
+    return Noise(level, curve.kind, curve.floor * scale, curve.gain * scale, curve.dark, grain)
+
+
+def _is_drawn(spectra: Array, order: Array) -> bool:
+    """Whether the squares that are not constant hold edges only, as in a phantom or a mask."""
+    coarse = (spectra[:, (order > 0) & (order <= COARSE)] ** 2).mean(axis=1)
+    return bool(np.quantile(coarse / (spectra[:, order > COARSE] ** 2).mean(axis=1), 0.25) > 3)
 
 
 def noise_level(sample: Sample) -> float:
@@ -29,4 +96,88 @@ def noise_level(sample: Sample) -> float:
 
 def noise_scale(sample: Sample) -> float:
     """The noise level as a unit for contrasts and weights: never zero."""
-    return noise_level(sample) or 1e-6 * float(np.ptp(sample.values)) or 1.0
+    return max(noise_level(sample), 1e-6 * float(np.ptp(sample.values))) or 1.0
+
+
+def _plain_noise(sample: Sample) -> Noise:
+    """Too little for a model: white noise, from the median of the finest differences."""
+    detail = sample.patches
+    for axis in (-1, -2):
+        if detail.shape[axis] > 1:
+            detail = np.diff(detail, axis=axis) / np.sqrt(2)
+    detail = np.abs(detail[~np.isnan(detail)])
+    level = float(np.median(detail) / 0.6745) if detail.size and sample.values.size > 1 else 0.0
+    return Noise(level, floor=level**2)
+
+
+def _bins(brightness: Array) -> list[Array]:
+    """Squares of like brightness. The few bright ones get bins too, since they hold most noise."""
+    order = np.argsort(np.round(_unit_interval(brightness), 5), kind="stable")
+    position = (np.arange(len(order)) / len(order) + _unit_interval(brightness[order])) / 2
+    ends = [0]
+    for cut in np.searchsorted(position, (np.arange(1, MOST_BINS) + 0.01) / MOST_BINS):
+        if cut - ends[-1] >= FEWEST_SQUARES and len(order) - cut >= FEWEST_SQUARES:
+            ends.append(int(cut))
+    return np.split(order, ends[1:])
+
+
+def _unit_interval(values: Array) -> Array:
+    return (values - values.min()) / (np.ptp(values) or 1.0)
+
+
+def _flattest(members: Array, coarse: Array, fine: Array) -> Array:
+    count = max(FEWEST_SQUARES // 2, int(FLAT_SHARE * len(members)))
+    flat = members[np.argsort(coarse[members], kind="stable")[:count]]
+    return flat[fine[flat] <= 3.01 * np.median(fine[flat])]  # fine stripes have no coarse detail
+
+
+def _fit_curve(brightness: Array, coarse: Array, fine: Array) -> Noise:
+    """The simplest of a constant, a line and a parabola that gives variance from brightness."""
+    bins = [_flattest(members, coarse, fine) for members in _bins(brightness)]
+    levels = np.array([brightness[flat].mean() for flat in bins])
+    variances = np.array([fine[flat].mean() for flat in bins]) + 1e-9
+    weights = np.sqrt([len(flat) for flat in bins] * np.sqrt(variances))
+    weights /= weights.sum()
+
+    def misfit(noise: Noise) -> float:
+        errors = np.log(noise.variance(levels) / variances)
+        return float(
+            weights @ np.where(errors > 0, 1.5 * errors, -0.5 * errors)
+        )  # texture only adds
+
+    best = min((Noise(floor=float(v)) for v in variances), key=misfit)
+    kinds: tuple[tuple[Kind, int], ...] = (("poisson-gaussian", 1), ("speckle", 2))
+    for kind, power in kinds:
+        if len(levels) < 3 or np.ptp(levels) == 0 or (power == 2 and levels.min() < 0):
+            break
+        span = np.ptp(levels)
+        terms = np.column_stack(
+            [
+                np.ones_like(levels),
+                (levels - levels[0]) / span if power == 1 else (levels / span) ** 2,
+            ]
+        )
+        trust = weights / variances**2
+        for _ in range(8):  # reweighting towards least absolute relative error
+            root = np.sqrt(trust)
+            base, rise = np.linalg.lstsq(terms * root[:, None], variances * root, rcond=None)[0]
+            errors = np.abs(terms @ (base, rise) / variances - 1)
+            trust = weights / variances**2 / np.maximum(errors, 0.03)
+        if rise <= 0:
+            continue
+        floor = variances.min() / 2 if power == 1 else max(base, variances.min() / 100)
+        dark = levels[0] + (floor - base) * span / rise if power == 1 else 0.0
+        fitted = Noise(0.0, kind, float(floor), float(rise / span**power), float(dark))
+        if misfit(fitted) < EVIDENCE * misfit(best) - 0.02:
+            best = fitted
+    return best
+
+
+def _grain_across_planes(fine: Array, flat: Array) -> float:
+    """From how alike the fine detail of a flat square and of the one in the next plane is."""
+    below, above = fine[:, :-1][flat[:, :-1]], fine[:, 1:][flat[:, :-1]]
+    norms = np.linalg.norm(below, axis=1) * np.linalg.norm(above, axis=1)
+    if (norms > 0).sum() < FEWEST_SQUARES:
+        return 0.0
+    alike = float(np.median((below * above).sum(axis=1)[norms > 0] / norms[norms > 0]))
+    return grain_for(alike) if alike > LEAST_CORRELATION else 0.0

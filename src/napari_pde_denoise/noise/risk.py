@@ -1,15 +1,93 @@
+"""Chooses settings by their blind risk: the squared error, estimated with no reference."""
+
+from collections.abc import Iterator, Sequence
+
+from ..solver.compose import Chain
 from ..solver.flow import Flow
+from ..solver.grid import Array
+from ..solver.loop import solve, states
 from ..solver.method import Method
 from ..solver.sample import Sample
+from ..solver.threads import in_parallel
+from .probe import Probe
+
+MOST_SEARCH_STEPS = 400
+TIME_RATIO = 1.25  # between the stopping times that are tried
+PATIENCE = 2  # a search ends after this many tries that are no better
+WORTHWHILE = 1e-5  # of the noise's variance: a smaller gain is none
+
+
+def probe_for(method: Method, sample: Sample) -> Probe:
+    probe = sample.estimate(Probe.of)
+    return (
+        probe if all(stage.takes_negatives for stage in method.stages()) else probe.non_negative()
+    )
 
 
 def risk_of(method: Method, sample: Sample) -> float:
-    return 0.0
+    """The blind risk of a resolved method."""
+    probe = probe_for(method, sample)
+    images = in_parallel(
+        lambda block: solve(method, block, probe.spacing)[0], probe.plain + probe.nudged
+    )
+    return probe.risk(images[: len(probe.plain)], images[len(probe.plain) :])
+
+
+def trial_times(flow: Flow, sample: Sample) -> list[float]:
+    """A fraction of a step, then whole numbers of steps that grow by about TIME_RATIO."""
+    step = flow.largest_step(sample.spacing)
+    steps = sorted({round(TIME_RATIO**n) for n in range(40)})
+    counts = [0.1, 0.25, 0.5, *(n for n in steps if n <= MOST_SEARCH_STEPS)]
+    return [time for n in counts if (time := float(f"{n * step:.10g}")) <= 1e5]
+
+
+def probe_states(
+    flow: Flow, probe: Probe, times: Sequence[float]
+) -> Iterator[tuple[list[Array], list[Array]]]:
+    """The probe's plain and nudged blocks at each time. Each pair is valid until the next."""
+    runs = [states(flow, block, probe.spacing, times) for block in probe.plain + probe.nudged]
+    for _ in times:
+        images = in_parallel(next, runs)
+        yield images[: len(probe.plain)], images[len(probe.plain) :]
 
 
 def best_time(flow: Flow, sample: Sample) -> tuple[float, float]:
-    return 2.0, 0.0
+    """Where one run of a calibrated flow has its least risk, and that risk."""
+    probe, times = probe_for(flow, sample), trial_times(flow, sample)
+    if probe.variance == 0:
+        return 0.0, 0.0
+    risks = (probe.risk(*blocks) for blocks in probe_states(flow, probe, times))
+    index, risk = _first_minimum(risks, probe.variance)
+    return times[index], risk
 
 
 def least_risky(method: Method, sample: Sample) -> Method:
-    return method.candidates(sample)[0].resolve(sample)
+    """The best of a method's candidates, resolved."""
+    if isinstance(method, Chain):
+        stages = []
+        for stage in method.stages():
+            stages.append(least_risky(stage, sample))
+            sample = sample.after(stages[-1])
+        return Chain(stages)
+    candidates = method.candidates(sample)
+    if len(candidates) == 1:
+        return candidates[0].resolve(sample)
+    resolved: list[Method] = []
+
+    def risks() -> Iterator[float]:
+        for candidate in candidates:
+            resolved.append(candidate.resolve(sample))
+            yield risk_of(resolved[-1], sample)
+
+    best, _ = _first_minimum(risks(), probe_for(method, sample).variance)
+    return resolved[best]
+
+
+def _first_minimum(risks: Iterator[float], variance: float) -> tuple[int, float]:
+    best, least = 0, next(risks)
+    for index, risk in enumerate(risks, 1):
+        if risk < least - WORTHWHILE * variance:
+            best, least = index, risk
+        elif index - best >= PATIENCE:
+            break
+    return best, least

@@ -1,0 +1,53 @@
+"""Coherence-enhancing diffusion."""
+
+from typing import ClassVar
+
+from ..solver.grid import Array, Mesh
+from ..solver.passes import Pass
+from ..solver.settings import setting
+from ..solver.stencils.conductance import decay
+from ..solver.stencils.differences import ONE, TINY
+from ..solver.stencils.eigen import RUN, WORK_SHAPE, Tensor, decompose, dimensions, recompose, value
+from ..solver.stencils.jit import kernel
+from .common.tensor import TensorFlow
+
+
+class CoherenceEnhancing(TensorFlow):
+    """`u_t = div(D grad u)`: smooths along lines only, and closes gaps in them.
+
+    D has the eigenvectors of the structure tensor. With M the largest eigenvalue, each eigenvalue
+    m becomes `alpha + (1 - alpha) exp(-(contrast² / (M - m))²)`. Areas with no orientation diffuse
+    at `alpha` alone, so it is for images full of fibres; elsewhere it draws swirls. Here a lower
+    contrast smooths more. It conserves the mean. The diffusivity map is the mean of D's eigenvalues.
+
+    Weickert, "Coherence-enhancing diffusion filtering".
+    """
+
+    name: ClassVar[str] = "coherence-enhancing"
+    title: ClassVar[str] = "Coherence-enhancing"
+    contrast_in_deviations: ClassVar[float] = 0.04
+
+    alpha: float = setting(
+        0.05,
+        "The diffusivity across lines, and where there are none.",
+        usual=(0.001, 1),
+        ge=0,
+        le=1,
+    )
+
+    def steering(self, tensor: Tensor) -> Pass:
+        return Pass(_steer, (tensor, self.alpha), reach=0, scratch=WORK_SHAPE, cost=2)
+
+
+@kernel
+def _steer(first: int, end: int, mesh: Mesh, tensor: Tensor, alpha: float, work: Array) -> None:
+    last = dimensions(tensor) - 1
+    for row in range(first, end):
+        for start in range(0, tensor[0].shape[1], RUN):
+            decompose(tensor, row, start, work)
+            for i in range(RUN):
+                largest = max(work[value(0, i)], work[value(1, i)], work[value(last, i)])
+                for n in range(last + 1):
+                    gap = largest - work[value(n, i)]
+                    work[value(n, i)] = alpha + (ONE - alpha) * decay(ONE / (gap * gap + TINY))
+            recompose(tensor, row, start, work)

@@ -1,0 +1,107 @@
+"""Separates noise from image in the cosine spectrum of small squares."""
+
+from functools import cache
+from itertools import product
+
+import numpy as np
+
+from ..solver.grid import Array
+from ..solver.smoothing import gaussian_taps
+
+SIDE = 8
+COARSE = 2  # coefficients whose frequencies sum to at most this tell whether a square is flat
+GRAINS = (
+    0.0,
+    *np.round(np.arange(0.3, 1.21, 0.03), 2),
+)  # sigmas of the blur that noise went through
+IMAGE_SLOPES = (2, 3, 4)  # an image's power falls as frequency to about such a power
+PLATEAU = 1.2  # flat squares have at most this multiple of the noise's coarse power
+EVIDENCE = 0.7  # correlated noise must cut the misfit to this share of white noise's
+
+
+@cache
+def cosine_basis(length: int) -> Array:
+    """The orthonormal DCT-II; row k is frequency k."""
+    basis = np.cos(np.pi * np.outer(np.arange(length), np.arange(length) + 0.5) / length)
+    return basis / np.linalg.norm(basis, axis=1, keepdims=True)
+
+
+def squares(patches: Array) -> Array:
+    """Every plane cut into squares, as (patches, planes, squares, rows, columns)."""
+    count, planes, rows, columns = patches.shape
+    high, wide = min(SIDE, rows), min(SIDE, columns)
+    cropped = patches[..., : rows - rows % high, : columns - columns % wide]
+    cut = cropped.reshape(count, planes, rows // high, high, columns // wide, wide).swapaxes(3, 4)
+    return cut.reshape(count, planes, -1, high, wide)
+
+
+def cosine_transform(cells: Array) -> Array:
+    high, wide = cells.shape[-2:]
+    centred = cells - cells[..., :1, :1]  # so that a constant square has exactly no detail
+    return cosine_basis(high) @ centred @ cosine_basis(wide).T
+
+
+def grain_kernel(grain: float) -> Array:
+    """The blur that gives white noise this grain, and leaves its variance alone."""
+    (taps,) = gaussian_taps(grain, (1.0,))
+    kernel = np.concatenate([taps[::-1], [1 - 2 * taps.sum()], taps])
+    return kernel / np.linalg.norm(kernel)
+
+
+def correlation(grain: float, lag: int = 1) -> float:
+    kernel = grain_kernel(grain)
+    return float(kernel[lag:] @ kernel[: max(len(kernel) - lag, 0)])
+
+
+def grain_for(neighbour_correlation: float) -> float:
+    return float(min(GRAINS, key=lambda grain: abs(correlation(grain) - neighbour_correlation)))
+
+
+@cache
+def noise_power(grain: float, length: int) -> Array:
+    """The variance of each cosine coefficient, for noise of variance 1."""
+    by_lag = np.array([correlation(grain, lag) for lag in range(length)])
+    covariance = by_lag[np.abs(np.subtract.outer(np.arange(length), np.arange(length)))]
+    basis = cosine_basis(length)
+    return np.einsum("ki,ij,kj->k", basis, covariance, basis)
+
+
+def fit_spectrum(power: Array, order: Array, squares_seen: int) -> tuple[float, float, float]:
+    """Explain `power` as grainy noise plus a power law: the noise's variance, and grain in Y and X."""
+    rows, columns = power.shape
+    usable = order > COARSE
+    frequency = np.hypot(*np.meshgrid(np.arange(rows), np.arange(columns), indexing="ij"))[usable]
+    measured = power[usable]
+    grains = list(product(GRAINS, GRAINS))
+    noise = np.array(
+        [np.outer(noise_power(y, rows), noise_power(x, columns))[usable] for y, x in grains]
+    )
+    # Errors count relative to the power, but not in the troughs, where rounding noise rules.
+    weight = 1 / (measured + 0.25 * measured.mean())
+    fits = [
+        _fit_two(noise * weight, frequency**-slope * weight, measured * weight)
+        for slope in IMAGE_SLOPES
+    ]
+    variance, misfit = (np.concatenate(part) for part in zip(*fits, strict=True))
+    white = np.arange(len(IMAGE_SLOPES)) * len(grains)
+    best, best_white = misfit.argmin(), white[misfit[white].argmin()]
+    chance = 12 * 2 / squares_seen  # what two more parameters can gain by luck
+    grain_y, grain_x = grains[best % len(grains)]
+    model = variance[best] * np.outer(noise_power(grain_y, rows), noise_power(grain_x, columns))
+    # Texture looks like grain too, but unlike grain its power goes on rising at coarse scales.
+    coarse = (order > 0) & ~usable
+    levels_off = power[coarse].mean() < PLATEAU * model[coarse].mean()
+    if levels_off and misfit[best] < EVIDENCE * misfit[best_white] - chance:
+        return float(variance[best]), float(grain_y), float(grain_x)
+    # A blurred image has less power at the finest scales than any power law leaves it.
+    finest = power[order >= 2 * order.max() // 3].mean()
+    return float(max(variance[best_white], 0.95 * finest)), 0.0, 0.0
+
+
+def _fit_two(noises: Array, image: Array, target: Array) -> tuple[Array, Array]:
+    """For each row of `noises`, least squares of `a noise + b image` with a, b >= 0: a and the misfit."""
+    nn, ni, ii = (noises**2).sum(axis=1), noises @ image, image @ image
+    nt, it = noises @ target, image @ target
+    b = np.clip((nn * it - ni * nt) / np.maximum(nn * ii - ni**2, 1e-12 * nn * ii), 0, it / ii)
+    a = np.maximum((nt - b * ni) / nn, 0)
+    return a, ((a[:, None] * noises + b[:, None] * image - target) ** 2).sum(axis=1)
