@@ -1,22 +1,111 @@
+"""One click: diagnose the noise, then choose a method and its settings."""
+
+from collections.abc import Iterator
 from typing import ClassVar
 
+import numpy as np
+
+from ..noise.estimate import estimate_noise, noise_level
+from ..noise.impulses import find_impulse_kind
+from ..noise.risk import best_time, least_risky, risk_of
+from ..solver.compose import Chain
+from ..solver.flow import Flow
 from ..solver.method import Family, Method
 from ..solver.sample import Sample
-from ..solver.settings import setting
+from ..solver.settings import known, setting
+from .edge_enhancing import EdgeEnhancing
+from .gaussian import Gaussian
 from .perona_malik import PeronaMalik
+from .random_impulse import RandomImpulseTV
+from .salt_pepper import SaltPepperTV
+from .srad import SRAD
+from .tv_flow import TVFlow
+
+FAINT = 0.025  # of the range: noise below this is left, once impulses are gone
+TIME_FACTOR = 4.0  # at `smoothing` = 1
 
 
 class Auto(Method):
-    """Diagnoses the noise, then chooses a method and its settings."""
+    """Diagnoses the noise, and runs the method with the least estimated error.
+
+    Impulses go first, by `SaltPepperTV` or `RandomImpulseTV`. The rest of the noise is modelled by
+    its variance at each brightness and its correlation between neighbours. `Gaussian`,
+    `EdgeEnhancing` at two scales, `PeronaMalik`, `TVFlow` and, under speckle, `SRAD` then each run
+    on a sample up to their least blind risk, and the best is kept. The outcome is deterministic.
+
+    `Result.method` is the ordinary method or `Chain` that ran, and `Result.info["explanation"]`
+    says why. The maps are those of that method.
+    """
 
     name: ClassVar[str] = "auto"
     title: ClassVar[str] = "Auto"
     family: ClassVar[Family] = Family.AUTO
+    strength: ClassVar[str] = "smoothing"
 
     smoothing: float = setting(
-        0.0, "From gentler (-1) to stronger (1).", usual=(-1, 1), ge=-1, le=1
+        0.0,
+        "From gentler (-1) to stronger (1): a quarter to four times the best smoothing time.",
+        usual=(-1, 1),
+        ge=-1,
+        le=1,
     )
 
     def resolve(self, sample: Sample) -> Method:
-        sample.findings["explanation"] = "Found Gaussian noise. Ran Perona-Malik."
-        return PeronaMalik().resolve(sample)
+        stages: list[Method] = []
+        found = []
+        if impulses := find_impulse_kind(sample):
+            kind = RandomImpulseTV if impulses.kind == "random" else SaltPepperTV
+            remover = kind(value_range=impulses.value_range).resolve(sample)
+            stages.append(remover)
+            found.append(
+                f"{impulses.kind} impulses in {100 * known(remover.density):.2g}% of the pixels"
+            )
+            sample = sample.after(remover)
+        level = noise_level(sample)
+        if level > (FAINT * np.ptp(sample.values) if stages else 0):
+            stages.append(self._adjusted(_best_smoother(sample)))
+            found.append(sample.estimate(estimate_noise).describe())
+        ran = ", then ".join(map(_describe, stages))
+        sample.findings["explanation"] = (
+            f"Found {' and '.join(found)}. Ran {ran}."
+            if stages
+            else "Found no noise, and changed nothing."
+        )
+        if not stages:
+            return Gaussian(sigma=0)
+        return stages[0] if len(stages) == 1 else Chain(stages)
+
+    def _adjusted(self, method: Method) -> Method:
+        factor = TIME_FACTOR**self.smoothing
+        if isinstance(method, Gaussian):
+            return method.replace(sigma=known(method.sigma) * factor**0.5)
+        assert isinstance(method, Flow)
+        return method.replace(time=known(method.time) * factor)
+
+
+def _flows(sample: Sample) -> Iterator[Flow]:
+    """Contrasts are in noise deviations. Together they suit blurred, sharp and flat images."""
+    level = noise_level(sample)
+    yield EdgeEnhancing(contrast=0.08 * level, presmooth=0.6, scale=3)
+    yield EdgeEnhancing(contrast=0.06 * level, presmooth=0.5, scale=1.2)
+    yield PeronaMalik(contrast=0.2 * level, presmooth=0.6)
+    yield TVFlow()
+    if sample.estimate(estimate_noise).kind == "speckle" and sample.values.min() >= 0:
+        yield SRAD()
+
+
+def _best_smoother(sample: Sample) -> Method:
+    best = least_risky(Gaussian(), sample)
+    least = risk_of(best, sample)
+    for candidate in _flows(sample):
+        flow = candidate.calibrate(sample)
+        time, risk = best_time(flow, sample)
+        if risk < least:
+            best, least = flow.replace(time=time).resolve(sample), risk
+    return best
+
+
+def _describe(method: Method) -> str:
+    shown = (name for name in ("sigma", "contrast", "q0", "time") if hasattr(method, name))
+    settings = ", ".join(f"{name}={getattr(method, name):.3g}" for name in shown)
+    return f"{type(method).__name__}({settings})"

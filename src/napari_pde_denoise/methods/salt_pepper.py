@@ -12,7 +12,7 @@ from ..solver.stencils.differences import at, columns
 from ..solver.stencils.jit import kernel
 from ..solver.stencils.windows import Radii, gather
 from .common.extremes import Windows, extreme_density, find_impulses
-from .common.fills import biharmonic_fill, mean_of_clean, tv_fill
+from .common.fills import biharmonic_fill, biharmonic_iterations, mean_of_clean, tv_fill
 from .common.impulse import CORRUPTED, SLACK, RangedMethod, Switching
 from .common.window import filter_windows
 
@@ -74,11 +74,11 @@ class SaltPepperTV(Switching, RangedMethod):
             density = extreme_density(sample.patches, *known(method.value_range))
         sample.findings["density"] = density
         if self.fill == "biharmonic":
-            needed = 40 / max(1 - density, 0.04)
+            needed = biharmonic_iterations(density)
         else:
             table = ACCELERATED_ITERATIONS if self.accelerate else PLAIN_ITERATIONS
             needed = table[_column(density)]
-        iterations = round(needed) if self.iterations is None else self.iterations
+        iterations = needed if self.iterations is None else self.iterations
         return method.replace(density=density, iterations=iterations)
 
     def steps(self, spacing: Spacing) -> int:

@@ -13,14 +13,14 @@ import numpy as np
 
 from ..solver.grid import Array
 from ..solver.sample import Sample
-from .spectrum import COARSE, cosine_transform, fit_spectrum, grain_for, squares
+from .spectrum import COARSE, correlation, cosine_transform, fit_spectrum, grain_for, squares
 
 FINE = 6  # coefficients whose frequencies sum to this or more measure the noise
 FLAT_SHARE = 0.25
 FEWEST_SQUARES = 24  # at one brightness
 MOST_BINS = 16
 EVIDENCE = 0.6  # a rising variance must cut the misfit to this share of a simpler model's
-LEAST_CORRELATION = 0.08  # between planes
+LEAST_CORRELATION = 0.08  # worth a mention, or believed between planes
 
 Kind = Literal["gaussian", "poisson-gaussian", "speckle"]
 
@@ -42,6 +42,20 @@ class Noise:
 
     def variance(self, intensity: Array) -> Array:
         return self.floor + self.gain * np.maximum(intensity - self.dark, 0) ** self.power
+
+    def describe(self) -> str:
+        text = {
+            "gaussian": f"Gaussian noise (sigma {self.level:.3g})",
+            "poisson-gaussian": f"Poisson-Gaussian noise (sigma {self.level:.3g} on average, "
+            f"gain {self.gain:.3g}, offset {self.dark:.3g})",
+            "speckle": f"speckle (coefficient of variation {self.gain**0.5:.2g})",
+        }[self.kind]
+        alike = [
+            f"{correlation(grain):.2f} along {axis}"
+            for axis, grain in zip("ZYX", self.grain, strict=True)
+            if correlation(grain) > LEAST_CORRELATION
+        ]
+        return f"{text}, correlated by {' and '.join(alike)}" if alike else text
 
 
 def estimate_noise(sample: Sample) -> Noise:

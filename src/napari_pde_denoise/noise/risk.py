@@ -14,6 +14,7 @@ from .probe import Probe
 MOST_SEARCH_STEPS = 400
 TIME_RATIO = 1.25  # between the stopping times that are tried
 PATIENCE = 2  # a search ends after this many tries that are no better
+AS_GOOD = 0.01  # risks within this share are equal
 WORTHWHILE = 1e-5  # of the noise's variance: a smaller gain is none
 
 
@@ -84,10 +85,18 @@ def least_risky(method: Method, sample: Sample) -> Method:
 
 
 def _first_minimum(risks: Iterator[float], variance: float) -> tuple[int, float]:
-    best, least = 0, next(risks)
-    for index, risk in enumerate(risks, 1):
-        if risk < least - WORTHWHILE * variance:
-            best, least = index, risk
-        elif index - best >= PATIENCE:
+    """Follow risks from gentle to strong. The place of the last one near the least, and the least.
+
+    Real noise has more coarse power than a model of it, so of equals the stronger is the safer.
+    """
+    seen: list[float] = []
+    for risk in risks:
+        seen.append(risk)
+        if (
+            len(seen) > PATIENCE
+            and min(seen[-PATIENCE:]) > min(seen[:-PATIENCE]) - WORTHWHILE * variance
+        ):
             break
-    return best, least
+    least = min(seen)
+    near = least + AS_GOOD * max(least, 0.02 * variance)
+    return max(index for index, risk in enumerate(seen) if risk <= near), least

@@ -15,6 +15,7 @@ GRAINS = (
     *np.round(np.arange(0.3, 1.21, 0.03), 2),
 )  # sigmas of the blur that noise went through
 IMAGE_SLOPES = (2, 3, 4)  # an image's power falls as frequency to about such a power
+FAINT = 0.12  # a correlation up to this along one axis, as scanners leave, needs less evidence
 PLATEAU = 1.2  # flat squares have at most this multiple of the noise's coarse power
 EVIDENCE = 0.7  # correlated noise must cut the misfit to this share of white noise's
 
@@ -48,6 +49,7 @@ def grain_kernel(grain: float) -> Array:
     return kernel / np.linalg.norm(kernel)
 
 
+@cache
 def correlation(grain: float, lag: int = 1) -> float:
     kernel = grain_kernel(grain)
     return float(kernel[lag:] @ kernel[: max(len(kernel) - lag, 0)])
@@ -83,19 +85,36 @@ def fit_spectrum(power: Array, order: Array, squares_seen: int) -> tuple[float, 
         for slope in IMAGE_SLOPES
     ]
     variance, misfit = (np.concatenate(part) for part in zip(*fits, strict=True))
-    white = np.arange(len(IMAGE_SLOPES)) * len(grains)
-    best, best_white = misfit.argmin(), white[misfit[white].argmin()]
-    chance = 12 * 2 / squares_seen  # what two more parameters can gain by luck
-    grain_y, grain_x = grains[best % len(grains)]
-    model = variance[best] * np.outer(noise_power(grain_y, rows), noise_power(grain_x, columns))
+    correlations = np.tile(
+        [[correlation(y), correlation(x)] for y, x in grains], (len(IMAGE_SLOPES), 1)
+    )
+    white, faint, best = (
+        np.where(allowed, misfit, np.inf).argmin()
+        for allowed in (
+            correlations.max(axis=1) == 0,
+            (correlations.min(axis=1) == 0) & (correlations.max(axis=1) <= FAINT),
+            np.True_,
+        )
+    )
+
+    def model(fit: int) -> Array:
+        y, x = grains[fit % len(grains)]
+        return np.outer(noise_power(y, rows), noise_power(x, columns))
+
     # Texture looks like grain too, but unlike grain its power goes on rising at coarse scales.
     coarse = (order > 0) & ~usable
-    levels_off = power[coarse].mean() < PLATEAU * model[coarse].mean()
-    if levels_off and misfit[best] < EVIDENCE * misfit[best_white] - chance:
-        return float(variance[best]), float(grain_y), float(grain_x)
+    levels_off = power[coarse].mean() < PLATEAU * variance[best] * model(best)[coarse].mean()
+    chance = 2 / squares_seen  # the misfit that one more parameter removes by luck
+    if levels_off and misfit[best] < EVIDENCE * misfit[white] - 12 * chance:
+        chosen = best
+    else:
+        chosen = faint if misfit[faint] < misfit[white] - 6 * chance else white
     # A blurred image has less power at the finest scales than any power law leaves it.
-    finest = power[order >= 2 * order.max() // 3].mean()
-    return float(max(variance[best_white], 0.95 * finest)), 0.0, 0.0
+    finest = order >= 2 * order.max() // 3
+    least = 0.97 * power[finest].mean() / model(chosen)[finest].mean()
+    grain_y, grain_x = grains[chosen % len(grains)]
+    found = variance[chosen] if correlations[chosen].max() > FAINT else max(variance[chosen], least)
+    return float(found), float(grain_y), float(grain_x)
 
 
 def _fit_two(noises: Array, image: Array, target: Array) -> tuple[Array, Array]:

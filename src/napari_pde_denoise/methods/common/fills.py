@@ -45,6 +45,15 @@ def tv_fill(
     return Evolution(lambda n: images[n % 2], passes, {"detection": detection})
 
 
+def biharmonic_iterations(density: float) -> int:
+    """Enough for the gaps that flagged pixels form at this density."""
+    return round(40 / max(1 - density, 0.04))
+
+
+def laplacian_pass(u: Field, out: Field) -> Pass:
+    return Pass(_laplacian, (u, out))
+
+
 def biharmonic_fill(
     u: Field, free: Field, bounds: tuple[float, float], iterations: int, grid: Grid
 ) -> Callable[[int], list[Pass]]:
@@ -57,7 +66,7 @@ def biharmonic_fill(
     momentum = math.exp(-2 * SETTLING / max(iterations, 1))
     rate = 1.8 * (1 + momentum) / (stiffest * (stiffest + TENSION))
     passes = [
-        Pass(_laplacian, (u, bend)),
+        laplacian_pass(u, bend),
         Pass(_roll, (u, bend, velocity, free, TENSION, momentum, rate, *bounds)),
     ]
     return lambda _: passes

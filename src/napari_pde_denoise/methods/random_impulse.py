@@ -1,0 +1,140 @@
+"""Removal of random-valued impulses: detect, then fill."""
+
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+
+from ..noise.impulses import random_density
+from ..solver.grid import Field, Grid, Mesh, Spacing
+from ..solver.method import Evolution
+from ..solver.sample import Sample
+from ..solver.settings import known, setting
+from ..solver.smoothing import window_pixels
+from ..solver.stencils.differences import at, columns, mirror_ends
+from ..solver.stencils.jit import kernel
+from ..solver.stencils.windows import Radii, gather, select
+from .common.doubt import doubt_reach, trust_in
+from .common.fills import biharmonic_fill, biharmonic_iterations, tv_fill
+from .common.impulse import SLACK, RangedMethod, Switching
+from .common.window import filter_windows
+
+# Deng's Tables 3 and 4.
+DENSITIES = np.array([0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6])
+ITERATIONS = (120, 135, 170, 210, 230, 300, 550)
+WINDOW, NEAREST, CLEAN_ROAD, CORRUPTED_ROAD, STEP = 5, 14, 150, 320, 0.5
+
+CLEAN_TRUST, CORRUPTED_TRUST = 0.9, 0.3
+
+
+class RandomImpulseTV(Switching, RangedMethod):
+    """Sorts pixels into clean, possibly corrupted and corrupted, and mends the last two.
+
+    Pixels judged clean come out exactly as they went in. Impulses close to the true value stay,
+    and single-pixel details may go.
+
+    - `adaptive` gives each pixel a probability of being clean, first from its neighbours' vote and
+      then three times against the current estimate. Below 0.3 it gets `SaltPepperTV`'s biharmonic
+      fill. Up to 0.9 it moves towards its prediction by its probability of being an impulse.
+    - `deng` sums the 14 smallest differences in a window of 5, the centre's own among them (ROAD),
+      and sorts by 150 and 320 of 255. Flagged pixels follow his TV flow in steps of 0.5. In 3-D
+      the same share of the window is summed, and the thresholds grow with it.
+
+    The map `detection` is 0, 1 or 2 for the three classes. The diffusivity map is half of it.
+
+    Deng (15) to (17) and (32), with iterations from his Table 3.
+    """
+
+    name: ClassVar[str] = "random-impulse-tv"
+    title: ClassVar[str] = "Random impulses"
+    strength: ClassVar[str] = "density"
+    presets: ClassVar[dict[str, dict[str, Any]]] = {"Deng": {"detector": "deng"}}
+
+    detector: Literal["adaptive", "deng"] = setting(
+        "adaptive", "How impulses are found and filled."
+    )
+    density: float | None = setting(
+        None,
+        "The share of pixels that are impulses; higher flags more. Unset: estimated.",
+        usual=(0.01, 0.7),
+        ge=0,
+        le=1,
+    )
+    iterations: int | None = setting(
+        None,
+        "Steps of the fill. Unset: from the density.",
+        advanced=True,
+        usual=(1, 600),
+        ge=0,
+        le=1_000_000,
+    )
+
+    def resolve(self, sample: Sample) -> Self:
+        method = super().resolve(sample)
+        density = self.density
+        if density is None:
+            density = round(random_density(sample, *known(method.value_range)), 3)
+        sample.findings["density"] = density
+        needed = biharmonic_iterations(density)
+        if self.detector == "deng":
+            needed = ITERATIONS[np.abs(DENSITIES - density).argmin()]
+        return method.replace(
+            density=density, iterations=needed if self.iterations is None else self.iterations
+        )
+
+    def steps(self, spacing: Spacing) -> int:
+        return known(self.iterations)
+
+    def copies(self, ndim: int) -> int:
+        return 14
+
+    def reach(self, spacing: Spacing, steps: int) -> tuple[int, ...]:
+        """Clean pixels hold the fill in place, so it carries little further than the detection."""
+        return tuple(max(reach, 16) for reach in doubt_reach(spacing))
+
+    def start(self, u: Field, grid: Grid) -> Evolution:
+        if self.detector == "deng":
+            nearest = max(2, round(NEAREST / WINDOW**2 * window_pixels(WINDOW, grid.spacing)))
+            gain = (NEAREST - 1) / (nearest - 1) / self.level
+            road = filter_windows(_road, u, (nearest, gain), WINDOW, grid)
+            detection = _classes(road > CLEAN_ROAD + SLACK, road >= CORRUPTED_ROAD - SLACK)
+            doubt = np.choose(
+                detection, (0, (road - CLEAN_ROAD) / (CORRUPTED_ROAD - CLEAN_ROAD), 1)
+            )
+            return tv_fill(u, doubt.astype(grid.dtype), self.level, STEP, grid, detection)
+        bounds = known(self.value_range)
+        trust, prediction = trust_in(u, bounds, self.level, known(self.density), grid)
+        detection = _classes(trust < CLEAN_TRUST, trust < CORRUPTED_TRUST)
+        np.clip(prediction, *bounds, out=prediction)
+        np.copyto(u, prediction + trust * (u - prediction), where=detection > 0)
+        free = (trust < CORRUPTED_TRUST).astype(grid.dtype)
+        passes = biharmonic_fill(u, free, bounds, known(self.iterations), grid)
+        return Evolution(lambda _: u, passes, {"detection": detection})
+
+
+def _classes(doubted: Field, corrupted: Field) -> Field:
+    return doubted.astype(np.uint8) + corrupted
+
+
+@kernel
+def _road(
+    first: int,
+    end: int,
+    mesh: Mesh,
+    u: Field,
+    out: Field,
+    nearest: int,
+    gain: float,
+    radii: Radii,
+    values: Field,
+) -> None:
+    for row in range(first, end):
+        for x in columns(u):
+            count = gather(u, mesh, row, x, radii, values)
+            for i in range(count):
+                values[i] = abs(values[i] - at(u, row, x))
+            select(values, count, nearest - 1)
+            total = 0.0
+            for i in range(nearest):
+                total += values[i]
+            out[row, x] = gain * total
+        mirror_ends(out, row)

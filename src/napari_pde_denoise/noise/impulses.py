@@ -1,0 +1,97 @@
+"""Finds out whether an image has impulses, and of which kind.
+
+It looks at the pixels whose eight neighbours agree best, where structure explains no outlier.
+Each lies somewhere on the way from its neighbours' mean (0) to an end of the range (1). Ordinary
+noise thins out along that way. Random impulses cover it evenly; salt and pepper pile up at one value.
+"""
+
+from dataclasses import dataclass
+from functools import reduce
+from typing import Literal
+
+import numpy as np
+
+from ..solver.grid import Array
+from ..solver.sample import Sample
+
+CALM_SHARE = 0.3
+STRETCHES = (0.35, 0.55, 0.75, 0.95)  # of the way
+EVEN = 0.6  # an even cover has this share of the first stretch's pixels in each of the others
+LEAST_RANDOM_DENSITY = 0.003
+OUTLIER = 0.301  # of the range, from the neighbours' mean
+PILE = 2.0  # a pile outnumbers all other outliers on its side by this factor
+FEWEST_AT_END, FEWEST_SHORT_OF_END = 3, 30
+FEWEST_LEVELS = 16  # with fewer, a pile short of the end is just a photon count
+
+
+@dataclass(frozen=True)
+class Impulses:
+    kind: Literal["salt-and-pepper", "random"]
+    value_range: tuple[float, float]
+
+
+def find_impulse_kind(sample: Sample) -> Impulses | None:
+    low, high = float(sample.values.min()), float(sample.values.max())
+    pixels, background = sample.estimate(_calm_pixels)
+    levels = len(np.unique(pixels))
+    if levels <= 2:  # a mask, or single photons
+        return None
+    far = OUTLIER * (high - low)
+    below, above = pixels[background - pixels > far], pixels[pixels - background > far]
+    pepper, salt = _pile(below, low, levels), _pile(above, high, levels)
+    if pepper is not None or salt is not None:
+        ends = (low if pepper is None else pepper, high if salt is None else salt)
+        return Impulses("salt-and-pepper", ends) if ends[0] < ends[1] else None
+    # Other noise can reach beyond the impulses' range.
+    low = float(below.min()) if below.size >= FEWEST_SHORT_OF_END else low
+    high = float(above.max()) if above.size >= FEWEST_SHORT_OF_END else high
+    cover = _cover(pixels, background, low, high)
+    if cover[1:].min() > max(LEAST_RANDOM_DENSITY, EVEN * cover[0]):
+        return Impulses("random", (low, high))
+    return None
+
+
+def random_density(sample: Sample, low: float, high: float) -> float:
+    """The share of pixels that were replaced by a uniform draw from the range."""
+    return min(float(np.median(_cover(*sample.estimate(_calm_pixels), low, high))), 1.0)
+
+
+def _calm_pixels(sample: Sample) -> tuple[Array, Array]:
+    """Those pixels, and their neighbours' means. A pixel's own value has no say in the choice."""
+    patches = sample.patches
+    rows, columns = patches.shape[-2:]
+    shifts = [(y, x) for y in range(3 if rows > 2 else 1) for x in range(3 if columns > 2 else 1)]
+    high, wide = rows - shifts[-1][0], columns - shifts[-1][1]
+    views = [patches[..., y : y + high, x : x + wide] for y, x in shifts]
+    pixels = views.pop(len(views) // 2)
+    if not views:
+        return np.empty(0), np.empty(0)
+    spread = reduce(np.maximum, views) - reduce(np.minimum, views)
+    seen = ~np.isnan(spread + pixels)
+    if not seen.any():
+        return np.empty(0), np.empty(0)
+    calm = seen & (spread <= np.quantile(spread[seen], CALM_SHARE) + 1e-6 * np.ptp(sample.values))
+    return pixels[calm], np.mean([view[calm] for view in views], axis=0)
+
+
+def _pile(outliers: Array, end: float, levels: int) -> float | None:
+    """The one value that most outliers on one side have, if there is one."""
+    if not outliers.size:
+        return None
+    values, counts = np.unique(outliers, return_counts=True)
+    value, count = float(values[counts.argmax()]), counts.max()
+    enough = (
+        count >= FEWEST_AT_END
+        if value == end
+        else count >= FEWEST_SHORT_OF_END and levels > FEWEST_LEVELS
+    )
+    return value if enough and count >= PILE * (outliers.size - count) else None
+
+
+def _cover(pixels: Array, background: Array, low: float, high: float) -> Array:
+    """For each stretch of the way to the further end, the density that would explain its pixels."""
+    if not pixels.size or high <= low:
+        return np.zeros(len(STRETCHES) - 1)
+    way = np.where(background < low + 0.5001 * (high - low), high, low) - background
+    counts, _ = np.histogram((pixels - background) / way, np.add(STRETCHES, 1e-5))
+    return counts / np.diff(STRETCHES) / (np.abs(way).sum() / (high - low))
