@@ -43,10 +43,11 @@ def find_impulse_kind(sample: Sample) -> Impulses | None:
         ends = (low if pepper is None else pepper, high if salt is None else salt)
         return Impulses("salt-and-pepper", ends) if ends[0] < ends[1] else None
     # Other noise can reach beyond the impulses' range.
-    low = float(below.min()) if below.size >= FEWEST_SHORT_OF_END else low
-    high = float(above.max()) if above.size >= FEWEST_SHORT_OF_END else high
+    low, high = _reach(below, 0.01, low, far), _reach(above, 0.99, high, far)
     cover = _cover(pixels, background, low, high)
-    if cover[1:].min() > max(LEAST_RANDOM_DENSITY, EVEN * cover[0]):
+    darkest = background <= np.quantile(background, 1 / 3)  # strong speckle spares these
+    in_the_dark = _cover(pixels[darkest], background[darkest], low, high)[1:].mean()
+    if min(*cover[1:], in_the_dark) > max(LEAST_RANDOM_DENSITY, EVEN * cover[0]):
         return Impulses("random", (low, high))
     return None
 
@@ -86,6 +87,14 @@ def _pile(outliers: Array, end: float, levels: int) -> float | None:
         else count >= FEWEST_SHORT_OF_END and levels > FEWEST_LEVELS
     )
     return value if enough and count >= PILE * (outliers.size - count) else None
+
+
+def _reach(outliers: Array, share: float, end: float, far: float) -> float:
+    """Where the outliers on one side end, if that is well short of the image's extreme."""
+    if outliers.size < FEWEST_SHORT_OF_END:
+        return end
+    reach = float(np.quantile(outliers, share))
+    return reach if abs(reach - end) > 0.1 * far else end
 
 
 def _cover(pixels: Array, background: Array, low: float, high: float) -> Array:

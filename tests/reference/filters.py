@@ -1,0 +1,66 @@
+"""Window filters, for images of 0 to 255."""
+
+import numpy as np
+
+from .differences import bending, euler, laplacian, radii, shift, slope, windows
+
+
+def mean(u, h, size, centre_weight=1):
+    around = windows(u, size, h)
+    return (around.sum(-1) + (centre_weight - 1) * u) / (around.shape[-1] + centre_weight - 1)
+
+
+def wiener(u, h, size, noise):
+    around = windows(u, size, h)
+    gain = np.maximum(0, 1 - noise**2 / around.var(-1))
+    return around.mean(-1) + gain * (u - around.mean(-1))
+
+
+def median(u, h, size):
+    return np.median(windows(u, size, h), -1)
+
+
+def weighted_median(u, h):
+    faces = [shift(u, a, by) for a, radius in enumerate(radii(3, h)) if radius for by in (-1, 1)]
+    return np.median(np.concatenate([windows(u, 3, h), np.stack([u, u, *faces], -1)], -1), -1)
+
+
+def switching_median(u, h, size, threshold):
+    middle = median(u, h, size)
+    return np.where(np.abs(u - middle) > threshold, middle, u)
+
+
+def adaptive_median(u, h, size):
+    out = median(u, h, size)
+    for width in range(size, 1, -2):  # the narrowest window that settles a pixel has the last word
+        around = windows(u, width, h)
+        low, middle, high = around.min(-1), np.median(around, -1), around.max(-1)
+        verdict = np.where((low < u) & (u < high), u, middle)
+        out = np.where((low < middle) & (middle < high), verdict, out)
+    return out
+
+
+def trimmed_median(u, h, adaptive):
+    out, narrow, wide = u.copy(), windows(u, 3, h), windows(u, 5, h)
+    for pixel in zip(*np.nonzero((u == 0) | (u == 255)), strict=True):
+        around = narrow[pixel]
+        if adaptive and np.sum((around > 0) & (around < 255)) < 3:
+            around = wide[pixel]
+        clean = around[(around > 0) & (around < 255)]
+        out[pixel] = np.median(clean) if clean.size else around.mean()
+    return out
+
+
+def selective_diffusion(u0, h, iterations, threshold):
+    def rate(u, t):
+        alike = np.abs(windows(u, 5, h) - u[..., None]) <= threshold + 1e-3
+        g = (1 + np.cos(np.pi * (alike.sum(-1) - 1) / (alike.shape[-1] - 1))) / 2
+        flat = 1e-4
+        return (
+            g
+            * (bending(u, h) + flat * (1 - 1 / u.ndim) * laplacian(u, h))
+            / (slope(u, h) ** 2 + flat)
+        )
+
+    step = 0.5 / (u0.ndim - 1)
+    return euler(u0, rate, iterations * step, step)

@@ -1,0 +1,116 @@
+"""Tiled equals whole."""
+
+import dask.array as da
+import numpy as np
+import pytest
+import zarr
+from phantoms import METHODS, noisy_for, shapes, with_gaussian, with_salt
+
+import napari_pde_denoise as pde
+from napari_pde_denoise.api import execute
+from napari_pde_denoise.solver.lazy import Tiling
+from napari_pde_denoise.solver.plan import Plan
+from napari_pde_denoise.solver.source import Source
+
+# The largest difference, as a share of the range. docs/limits.md states these.
+SMOOTH = 1e-4
+LOOSER = {pde.ROF: 2e-3, pde.TGV: 2e-3, pde.SaltPepperTV: 2e-3, pde.RandomImpulseTV: 2e-3}
+
+
+def tiled(image, method, pixels, spill=None, **layout):
+    source = Source.of(image, **layout)
+    return execute(source, Plan.of(source, method), tiling=Tiling(pixels, spill))
+
+
+def assert_same(result, whole, share=SMOOTH):
+    assert result.method == whole.method
+    assert result.image.dtype == whole.image.dtype
+    np.testing.assert_allclose(result.image.compute(), whole.image, rtol=0, atol=share * 255)
+
+
+@pytest.mark.parametrize("kind", METHODS.values(), ids=METHODS)
+@pytest.mark.parametrize(
+    ("shape", "chunks", "pixels"),
+    [((200, 230), ((3, 90, 1, 106), (200, 30)), 80 * 80), ((50, 60, 64), (1, 60, 25), 32**3)],
+    ids=["2d", "3d"],
+)
+def test_every_method(kind, shape, chunks, pixels):
+    image = noisy_for(kind, shapes(shape))
+    whole = pde.denoise(image, kind())
+    result = tiled(da.from_array(image, chunks), whole.method, pixels)
+    assert result.image.npartitions >= 4
+    assert_same(result, whole, LOOSER.get(kind, SMOOTH))
+    if len(shape) == 2:
+        for name, values in zip(result.maps, da.compute(*result.maps.values()), strict=True):
+            assert values.dtype == whole.maps[name].dtype
+            assert np.abs(values - whole.maps[name].astype(float)).mean() < 0.01
+
+
+@pytest.mark.parametrize(
+    "method", [pde.SaltPepperTV.preset("Deng"), pde.RandomImpulseTV.preset("Deng")], ids=str
+)
+def test_dengs_flows_differ_only_by_their_chatter(method):
+    image = with_salt(with_gaussian(shapes((200, 230)), 3), 0.4)
+    difference = tiled(image, method, 80 * 80).image.compute() - pde.denoise(image, method).image
+    assert np.abs(difference).max() < 0.02 * 255
+
+
+def test_rounds_carry_fidelity_decay_and_holes():
+    image = with_gaussian(shapes((150, 150)))
+    image[60:75, 40:90] = image[49, 99] = np.nan
+    image[:, :12] = 0
+    spilled = []
+
+    def spill(array):
+        spilled.append(zarr.array(array.compute()))
+        return spilled[-1]
+
+    for method in (pde.Heat(time=6, fidelity=0.2), pde.SRAD(q0=0.2, time=3)):
+        assert_same(tiled(image, method, 50 * 50, spill), pde.denoise(image, method), 1e-6)
+    assert len(spilled) > 10
+
+
+def test_channels_frames_alpha_chains_and_types():
+    image = np.stack(
+        [with_salt(with_gaussian(shapes((70, 90)), 5 + n, n), seed=n) for n in range(8)], -1
+    )
+    image = image.reshape(70, 90, 2, 4).astype(np.uint8)
+    method = pde.Chain(pde.TrimmedMedian(), pde.PeronaMalik())
+    whole = pde.denoise(image, method, axes="YXTS")
+    assert isinstance(whole.method, pde.PerChannel)
+    result = tiled(zarr.array(image, chunks=(16, 16, 1, 3)), method, 40 * 40, axes="YXTS")
+    assert_same(result, whole, 1e-6)
+    np.testing.assert_array_equal(result.maps["detection"].compute(), whole.maps["detection"])
+    rounded = pde.denoise(da.from_array(image, 33), method, axes="YXTS", dtype="uint8").image
+    assert rounded.dtype == np.uint8
+    np.testing.assert_array_equal(rounded.compute(), np.rint(whole.image))
+
+
+class Counting:
+    """An endless-looking store that counts the pixels read from it."""
+
+    shape, dtype, chunks, read = (50, 4000, 4000), np.dtype("f4"), (1, 500, 500), 0
+
+    def __getitem__(self, index):
+        shape = [part.stop - part.start for part in index]
+        self.read += np.prod(shape)
+        return np.random.default_rng(0).normal(100, 5, shape).astype("f4")
+
+
+def test_a_lazy_image_is_sampled_once_and_read_on_demand():
+    store = Counting()
+    pde.denoise(store, pde.Gaussian(sigma=1), axes="TYX")
+    assert store.read == 0
+    result = pde.denoise(store, pde.PeronaMalik(time=0.4), axes="TYX")
+    assert 0 < store.read <= 1 << 20
+    assert result.info["noise"] == pytest.approx(5, rel=0.1)
+    assert isinstance(result.image, da.Array)
+
+
+def test_estimates_do_not_depend_on_chunks():
+    image = with_gaussian(shapes((900, 1100)))
+    methods = [
+        pde.denoise(array, pde.Wiener()).method
+        for array in (image, da.from_array(image, 97), zarr.array(image, chunks=(900, 50)))
+    ]
+    assert methods[0] == methods[1] == methods[2]
