@@ -8,9 +8,12 @@ from collections.abc import Sequence
 
 import typer
 
+from .compare import compare
 from .console import complain
 from .methods import ListsMethods, methods
+from .reproduce import reproduce
 from .run import run
+from .sweep import sweep
 from .view import view
 
 TRACEBACK_VARIABLE = "PDE_DENOISE_TRACEBACK"
@@ -23,6 +26,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command(cls=ListsMethods)(run)
+app.command()(compare)
+app.command(cls=ListsMethods)(sweep)
+app.command()(reproduce)
 app.command()(methods)
 app.command()(view)
 

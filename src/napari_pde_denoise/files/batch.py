@@ -122,7 +122,7 @@ def _suffix_for(item: Item) -> str:
             image = describe(item.path, series=item.series)
         except Unreadable:  # reported in its turn
             return ".tif"
-        return ".tif" if image.affine is None or "S" in image.axes else ".nii.gz"
+        return ".nii.gz" if "Z" in image.axes and "S" not in image.axes else ".tif"
     own = suffix_of(item.path)
     if kind == "ome_zarr":
         return own or ".ome.zarr"

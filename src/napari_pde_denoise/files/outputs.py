@@ -1,6 +1,6 @@
 """The files that one run writes: the image, and any maps beside it."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -24,13 +24,12 @@ class Outputs:
     maps: Sequence[str]
     overwrite: bool
 
-    def names_in(self, result: Result) -> list[str]:
+    def names_in(self, offered: Collection[str]) -> list[str]:
+        """The wanted ones among a run's maps."""
         for name in self.maps:
-            if name != ALL and name not in result.maps:
-                raise ValueError(
-                    f"There is no map {name!r}. This run has {', '.join(result.maps)}."
-                )
-        return [name for name in result.maps if name in self.maps or ALL in self.maps]
+            if name != ALL and name not in offered:
+                raise ValueError(f"There is no map {name!r}. This run has {', '.join(offered)}.")
+        return [name for name in offered if name in self.maps or ALL in self.maps]
 
     def of(self, result: Result) -> dict[Path, ImageFile]:
         """The image comes first and is finished last, so that it marks a complete set."""
@@ -38,5 +37,5 @@ class Outputs:
         like_map = replace(self.like, palette=None, extras=undisplayed)
         return {self.path: replace(self.like, data=result.image)} | {
             map_path(self.path, name): replace(like_map, data=result.maps[name])
-            for name in self.names_in(result)
+            for name in self.names_in(result.maps)
         }

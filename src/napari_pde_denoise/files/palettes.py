@@ -10,7 +10,7 @@ STRAIGHT_SHARE = 0.8  # of a table's entries lie on its ramps; the others are it
 
 
 def is_lookup_table(colours: NDArray[np.uint8]) -> bool:
-    """Whether the (3, entries) colours run in order, so that the mean of two indices means something."""
+    """Whether the (3, entries) colours run in order, so that indices can be averaged."""
     steps = np.diff(colours.astype(int))
     if is_grey(colours) and ((steps >= 0).all() or (steps <= 0).all()):
         return True

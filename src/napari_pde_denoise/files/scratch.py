@@ -26,7 +26,7 @@ MOST_REREADING = 2
 
 
 def serves_tiles(data: Any, layout: Layout, pixels: int, workers: Workers) -> bool:
-    """Whether tasks can read their tiles straight from the array, at little more than their size."""
+    """Whether tasks can read their tiles straight from the array, with little waste."""
     if not isinstance(data, zarr.Array):
         return isinstance(data, Raw) or (isinstance(data, np.ndarray) and not workers.client)
     axes = layout.smoothed_axes

@@ -12,6 +12,7 @@ import numpy as np
 from ..api import Progress, execute
 from ..methods.auto import Auto
 from ..solver.layout import Layout
+from ..solver.maps import Maps
 from ..solver.method import Method
 from ..solver.plan import Plan
 from ..solver.recipe import Recipe
@@ -25,8 +26,6 @@ from .outputs import ALL, Outputs, map_path
 from .reading import LOADED_SHARE, PathLike, loaded, reading
 from .stored import size_of
 from .writing import check_output, write
-
-MOST_MAPS = 3  # that "all" stands for
 
 
 def denoise_to_file(
@@ -84,7 +83,7 @@ def denoise_to_file(
         if scheduler is None and size_of(source.data) * LOADED_SHARE <= budget:
             source = _in_memory(source)
         plan = Plan.of(source, recipe.method)
-        count = MOST_MAPS if ALL in maps else len(maps)
+        count = len(outputs.names_in(Maps(plan, plan.recorded, str)))  # only their names are read
         if scheduler is None and whole_bytes(source, plan, dtype, count, thread_count()) <= budget:
             result = execute(_in_memory(source), plan, dtype, progress)
             for each, written in reversed(outputs.of(result).items()):
@@ -115,10 +114,10 @@ def reconciled(image: ImageFile, recipe: Recipe) -> tuple[ImageFile, Recipe]:
             remarks.append(f"The file's axes are {image.axes}; took the recipe's {recipe.axes}.")
         image = image.with_axes(recipe.axes)
     if recipe.spacing and image.spacing:
-        ratios = [
+        given, own = [
             Layout.of(image.shape, image.axes, s.spacing).grid_spacing for s in (recipe, image)
         ]
-        if not np.allclose(*ratios, rtol=1e-3):
+        if not np.allclose(given, own, rtol=1e-3):
             remarks.append(f"Smoothed with the spacing {recipe.spacing}, which is not the file's.")
     elif recipe.spacing and set(recipe.spacing) != {1.0}:
         image = image.with_spacing(recipe.spacing)

@@ -62,7 +62,7 @@ def denoise_tiled(
         meter.total += array.size
         return Raw(Path(), array.shape, array.dtype)
 
-    # A rehearsal computes nothing. It finds the amount of work, and any mistake in the request.
+    # A rehearsal computes nothing. It finds the amount of work, for the progress.
     stand_in = Raw(Path(), layout.shape, np.dtype(source.data.dtype))
     meter.total += math.prod(layout.shape) * len(
         build(stand_in if staging else source.data, count)[1]
@@ -78,7 +78,7 @@ def denoise_tiled(
         ]
         _store(pairs, scratch)
     written = [_reopened(path, image) for path, image in images.items()]
-    maps = dict(zip(outputs.names_in(result), written[1:], strict=True))
+    maps = dict(zip(outputs.names_in(result.maps), written[1:], strict=True))
     return replace(result, image=written[0], maps=maps)
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import zarr
+from zarr.codecs import BloscCodec
 
 from ...solver.layout import CHANNELS, SPATIAL
 from ..image import ImageFile, completed_axes, positive, sorting, spacing_from, spatial
@@ -137,7 +138,7 @@ def create(path: Path, image: ImageFile, note: Note) -> Iterator[Any]:
         "shape": image.shape,
         "dtype": image.data.dtype.name,
         "chunks": chunks_within(tile, image.shape, image.axes),
-        "compressors": zarr.codecs.BloscCodec(cname="lz4", shuffle="shuffle"),
+        "compressors": BloscCodec(cname="lz4", shuffle="shuffle"),
     }
     if _conforms(image.axes):
         group = zarr.create_group(path, attributes={"ome": _metadata(image), KEY: note})

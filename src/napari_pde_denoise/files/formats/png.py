@@ -1,4 +1,4 @@
-"""PNG. Pillow reads the header and palettes; imagecodecs the pixels, since it keeps 16-bit colour."""
+"""PNG. Pillow reads the header and palettes; imagecodecs the pixels, to keep 16-bit colour."""
 
 import struct
 import zlib
@@ -74,7 +74,7 @@ def axis_order(image: ImageFile, dtype: Any, name: str) -> tuple[int, ...]:
         )
     if dtype not in (np.uint8, np.uint16):
         raise ValueError(
-            f"A PNG holds uint8 or uint16, not {dtype}. Write a .tif, or ask for one of those types."
+            f"A PNG holds uint8 or uint16, not {dtype}. Write a .tif, or ask for one of those."
         )
     return sorting(image.axes, "YXS")
 

@@ -42,8 +42,8 @@ class _Frames(Stored):
         ends = [(values.min(), values.max()) for values in map(self._real, self._frames.flat)]
         low, high = min(np.min(ends), *(intercept for _, intercept in rescalings)), np.max(ends)
         fitting = (
-            kind
-            for kind in map(np.dtype, (stored, np.int16, np.int32))
+            np.dtype(kind)
+            for kind in (stored.name, "int16", "int32")
             if np.iinfo(kind).min <= low and high <= np.iinfo(kind).max
         )
         return next(fitting, np.dtype(np.float64))

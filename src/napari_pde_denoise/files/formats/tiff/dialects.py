@@ -42,7 +42,9 @@ def read_plain(page: Any) -> Calibration:
 
 def read_imagej(metadata: dict[str, Any], page: Any) -> Calibration:
     unit = symbol(metadata.get("unit"))
-    sizes = _resolved_sizes(page) | {"Z": positive(metadata.get("spacing")) or 1.0}
+    for_print = not unit and page.resolutionunit == RESUNIT.INCH
+    sizes = read_plain(page).sizes if for_print else _resolved_sizes(page)
+    sizes |= {"Z": positive(metadata.get("spacing")) or 1.0}
     for axis in set("YZ") & set(sizes):
         sizes[axis] = converted(sizes[axis], symbol(metadata.get(f"{axis.lower()}unit")), unit)
     calibrated = unit or set(sizes.values()) != {1.0}

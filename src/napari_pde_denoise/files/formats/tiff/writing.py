@@ -22,6 +22,8 @@ OME_TYPES = (*IMAGEJ_TYPES, "int8", "int16", "int32", "uint32", "float64")
 def axis_order(image: ImageFile, dtype: Any, name: str) -> tuple[int, ...]:
     if dtype == np.bool_:
         raise ValueError("A TIFF of single bits cannot be written. Ask for uint8.")
+    if len(image.axes) < 2:
+        raise ValueError("A TIFF needs two axes or more. Write a .npy.")
     if not _named_ome(name):
         return tuple(range(len(image.axes)))
     order = sorting(image.axes, "YXS")

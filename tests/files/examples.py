@@ -1,0 +1,69 @@
+"""Small images, and files written by each format's own library."""
+
+import numpy as np
+from pydicom.dataset import Dataset, FileMetaDataset
+from pydicom.uid import CTImageStorage, ExplicitVRLittleEndian, generate_uid
+
+PATIENT = "Example^Patient"
+RAMP = np.arange(256)
+GREEN = np.array([0 * RAMP, 257 * RAMP, 0 * RAMP], np.uint16)
+
+
+def noisy(shape, dtype="uint16", seed=0):
+    """A step from 60 to 110 along the last axis, in noise of 5."""
+    step = np.where(np.arange(shape[-1]) < shape[-1] // 2, 60, 110)
+    return np.random.default_rng(seed).normal(step, 5, shape).clip(0, 127).astype(dtype)
+
+
+def item(**tags):
+    dataset = Dataset()
+    dataset.update(tags)
+    return dataset
+
+
+def write_dicom(path, pixels, photometric="MONOCHROME2", **tags):
+    dataset = item(
+        SOPClassUID=CTImageStorage,
+        SOPInstanceUID=generate_uid(),
+        SeriesInstanceUID="1.2.3",
+        PatientName=PATIENT,
+        SeriesDescription=PATIENT,
+    )
+    dataset.file_meta = FileMetaDataset()
+    dataset.file_meta.TransferSyntaxUID = ExplicitVRLittleEndian
+    dataset.set_pixel_data(pixels, photometric, 8 * pixels.itemsize)
+    dataset.update(tags)
+    path.parent.mkdir(exist_ok=True)
+    dataset.save_as(path, enforce_file_format=True)
+    return path
+
+
+def write_slices(folder, volume, depths=None, prefix="IM", **tags):
+    """Axial slices 2.5 mm apart. Their names, numbers and thickness all mislead."""
+    depths = 2.5 * np.arange(len(volume)) if depths is None else depths
+    numbers = np.random.default_rng(1).permutation(len(volume))
+    return [
+        write_dicom(
+            folder / f"{prefix}{number}",
+            plane,
+            **{
+                "InstanceNumber": int(number),
+                "ImagePositionPatient": [10, 20, float(depth)],
+                "ImageOrientationPatient": [1, 0, 0, 0, 1, 0],
+                "PixelSpacing": [0.5, 0.75],
+                "SliceThickness": 5,
+            }
+            | tags,
+        )
+        for plane, depth, number in zip(volume, depths, numbers, strict=True)
+    ]
+
+
+def truncate(path, share=0.6):
+    content = path.read_bytes()
+    path.write_bytes(content[: int(share * len(content))])
+    return path
+
+
+def names_in(folder):
+    return sorted(path.name for path in folder.iterdir())
