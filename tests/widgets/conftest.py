@@ -1,10 +1,15 @@
 """A real viewer, real docks and real workers."""
 
+import gc
+import os
+
 import pytest
 from napari.utils.notifications import notification_manager
 from qtpy.QtCore import QThreadPool
 
 PATIENCE = 120_000  # milliseconds; the first run of a method compiles it
+
+os.environ["NAPARI_CONFIG"] = ""  # neither read nor write the settings of whoever runs the tests
 
 
 @pytest.fixture(scope="session")
@@ -15,11 +20,15 @@ def _window(qapp):
     viewer = napari.Viewer(show=False)
     yield viewer
     viewer.close()
+    gc.unfreeze()
 
 
 @pytest.fixture
 def viewer(_window, qtbot):
     """An empty viewer."""
+    # napari collects garbage whenever a layer is removed. Spare it all that exists already.
+    gc.collect()
+    gc.freeze()
     yield _window
     _window.window.remove_dock_widget("all")
     _window.layers.clear()

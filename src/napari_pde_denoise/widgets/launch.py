@@ -6,6 +6,7 @@ import napari
 
 from ..solver.method import Family
 from .parts.panel import PLUGIN, open_panel
+from .readers import dicom_reader, nifti_reader
 
 
 def prepared_viewer(path: str | os.PathLike[str] | None = None) -> napari.Viewer:
@@ -15,7 +16,10 @@ def prepared_viewer(path: str | os.PathLike[str] | None = None) -> napari.Viewer
         if path is None:
             viewer.open_sample(PLUGIN, "cells")
         else:
-            viewer.open(os.fspath(path))
+            name = os.fspath(path)
+            viewer.open(
+                name, plugin=PLUGIN if nifti_reader(name) or dicom_reader(name) else "napari"
+            )
     except BaseException:
         viewer.close()
         raise
@@ -25,6 +29,5 @@ def prepared_viewer(path: str | os.PathLike[str] | None = None) -> napari.Viewer
 
 def open_viewer(path: str | os.PathLike[str] | None = None) -> None:
     """Show `prepared_viewer(path)` until the user closes it."""
-    viewer = prepared_viewer(path)
+    prepared_viewer(path)  # napari keeps its open windows alive
     napari.run()
-    del viewer

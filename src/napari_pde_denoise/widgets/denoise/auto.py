@@ -19,6 +19,7 @@ class AutoWidget(DenoiseWidget):
             "Open it, with its settings, in its own widget.",
         )
         self.tools.append(self.adjust_button)
+        self.starters.append(self.adjust_button)
 
     def adjust(self) -> None:
         self.supply_recipe(True, self.load)

@@ -20,6 +20,7 @@ class FamilyWidget(DenoiseWidget):
         )
         self.reset_button = button("Reset", self.picker.reset, "Back to the default settings.")
         self.tools.append(Row("", self.suggest_button, self.reset_button))
+        self.starters.append(self.suggest_button)
 
     def suggest(self) -> None:
         source, before = self.image.axes.source, self.picker.method

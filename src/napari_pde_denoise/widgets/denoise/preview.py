@@ -16,7 +16,7 @@ from ...solver.plan import Plan
 from ...solver.source import Source
 from ..layers.overlay import KEY, LOOKS, PREVIEW, RESULT, looks, placement, role, selection_kept
 from ..layers.view import displayed_axes, window_in_view
-from ..parts.layout import Row, explain
+from ..parts.layout import Note, Row, explain
 from ..parts.panel import Panel
 from .compare import BeforeButton
 from .crop import inside, run_crop, size_of, surroundings
@@ -62,7 +62,8 @@ class Preview(Row):
         self.before = BeforeButton(panel.viewer)
         explain(self.switch, "Denoise what is in view, as you change settings, pan and slide.")
         explain(self.split, "Split the preview: noisy on the left, denoised on the right.")
-        super().__init__(None, self.switch, self.split, self.before)
+        super().__init__(None, self.switch, Note("split"), self.split, self.before)
+        self.native.layout().setStretch(2, 1)
         self.layer: Image | None = None
         self._subject: Subject | None = None
         self._frame: Frame | None = None
@@ -74,6 +75,11 @@ class Preview(Row):
         self.split.changed.connect(self._draw)
         panel.listen(panel.viewer.layers.events.removed, self._layer_removed)
         panel.listen(panel.viewer.layers.events, self._layer_changed)
+
+    @property
+    def current(self) -> bool:
+        """Whether there is nothing newer to show."""
+        return not self.task.busy and self._asked == self._wanted()
 
     def follow(self, subject: Subject | None) -> None:
         """Preview this from now on. With `None`, the last frame stays until there is another."""
@@ -98,15 +104,17 @@ class Preview(Row):
             self.clear()
             self.remarked.emit("")
 
+    def _wanted(self) -> tuple[Subject, Index] | None:
+        if (subject := self._subject) is None or not self.switch.value:
+            return None
+        return subject, window_in_view(self._viewer, subject.layer, subject.level)
+
     def _watch(self) -> None:
-        subject = self._subject
-        if subject is None or not self.switch.value:
-            return
-        window = window_in_view(self._viewer, subject.layer, subject.level)
+        wanted = self._wanted()
         young = self.task.busy and time.monotonic() - self._asked_at < GRACE_SECONDS
-        if (subject, window) != self._asked and not young:
-            self._asked, self._asked_at = (subject, window), time.monotonic()
-            self.task.start(partial(_render, subject, window), self._show, self._failed)
+        if wanted and wanted != self._asked and not young:
+            self._asked, self._asked_at = wanted, time.monotonic()
+            self.task.start(partial(_render, *wanted), self._show, self._failed)
 
     def _failed(self, error: Exception) -> None:
         asked = self._asked

@@ -29,6 +29,8 @@ class SpeckleBox(Row):
         )
         self.region.changed.connect(self._region_chosen)
         widget.picker.edited.connect(self._show_state)
+        # q0 has another meaning in a log-compressed image.
+        widget.picker.form.fields["log_compressed"].edited.connect(self._region_chosen)
         self._show_state()
 
     def measure(self) -> None:

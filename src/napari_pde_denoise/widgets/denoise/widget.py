@@ -26,6 +26,8 @@ from .recipe_menu import RecipeMenu
 from .run import map_names
 from .runner import Runner
 
+SECTION_GAP = 10
+
 
 class DenoiseWidget(Panel):
     """Offers every method registered in `family`. A subclass may add to `tools`."""
@@ -50,6 +52,9 @@ class DenoiseWidget(Panel):
         actions.native.layout().setStretch(1, 1)
         self.body.extend([self.image, self.picker, self.findings, self.tools, self.output])
         self.footer.extend([self.status, self.progress, self.preview, actions])
+        self.starters = [self.run_button]  # disabled while Run would be
+        for spaced in (self.picker, self.output):
+            spaced.margins = (0, SECTION_GAP, 0, 0)
         self.add_tools()
 
         self.image.switched.connect(self.layer_switched)
@@ -130,7 +135,8 @@ class DenoiseWidget(Panel):
     def show_state(self) -> None:
         obstacle = self.obstacle()
         ready = not obstacle and not self.runner.task.busy
-        self.run_button.enabled = self.tools.enabled = ready
+        for control in self.starters:
+            control.enabled = ready
         self.status.say(obstacle or self.estimates.problem or self._preview_remark)
 
     def closing(self) -> None:
@@ -188,7 +194,7 @@ class DenoiseWidget(Panel):
             use(Recipe(method))
             return
         source = self.image.axes.source
-        dtype = self.output.dtype_for(layer, source)
+        dtype = source.output_type(self.output.dtype_for(layer, source)).name
         recipe = partial(
             Recipe, axes=source.layout.axes, spacing=source.layout.spacing, dtype=dtype
         )

@@ -88,7 +88,7 @@ class Fold(Column):
     """A heading that shows and hides its `content`."""
 
     def __init__(self, title: str, *widgets: Widget) -> None:
-        self._title = title
+        self.title = title
         self.content = Column(*widgets)
         self._heading = button("", lambda: self.unfold(self.content.native.isHidden()))
         self._heading.native.setStyleSheet(
@@ -98,9 +98,9 @@ class Fold(Column):
         self.unfold(False)
 
     def retitle(self, title: str) -> None:
-        self._title = title
+        self.title = title
         self.unfold(not self.content.native.isHidden())
 
     def unfold(self, shown: bool = True) -> None:
-        self._heading.text = f"{'▾' if shown else '▸'} {self._title}"
+        self._heading.text = f"{'▾' if shown else '▸'} {self.title}"
         self.content.native.setVisible(shown)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import npe2
 from magicgui.widgets import Container
 from napari.viewer import Viewer
 from qtpy.QtCore import Qt
@@ -32,7 +33,8 @@ class Panel(Container):
         self._linked = True
         self._frame()
         self.native_parent_changed.connect(self._reparented)
-        self.native.destroyed.connect(partial(_release, self.tasks, self._links))
+        self._release = partial(_release, self.tasks, self._links)
+        self.native.destroyed.connect(self._release)
 
     def task(self) -> Task:
         """A new task that ends with this panel."""
@@ -73,12 +75,14 @@ class Panel(Container):
         if docked:
             for event, callback in self._links:
                 event.connect(callback)
+            self.native.destroyed.connect(self._release)
             self.reopening()
         else:
             self.closing()
             for task in self.tasks:
                 task.cancel()
-            _release(self.tasks, self._links)
+            self._release()
+            self.native.destroyed.disconnect(self._release)
 
 
 def _release(tasks: list[Task], links: list[tuple[Any, Callable[..., Any]]], *_: Any) -> None:
@@ -90,7 +94,15 @@ def _release(tasks: list[Task], links: list[tuple[Any, Callable[..., Any]]], *_:
 
 def open_panel(viewer: Viewer, name: str) -> Any:
     """Bring one of this plugin's widgets to the front, as a tab, and return it."""
-    dock, panel = viewer.window.add_plugin_dock_widget(PLUGIN, str(name), tabify=True)
-    dock.show()
-    dock.raise_()
+    manifest = npe2.PluginManager.instance().get_manifest(PLUGIN)
+    # napari's menus title a dock in the first way, and its `add_plugin_dock_widget` in the second.
+    titles = [f"{name} ({plugin})" for plugin in (manifest.display_name, PLUGIN)]
+    docked = viewer.window.dock_widgets
+    panel: Any = next((docked[title] for title in titles if title in docked), None)
+    if panel is None:
+        widgets = manifest.contributions.widgets or []
+        panel = next(each for each in widgets if each.display_name == name).get_callable()(viewer)
+        viewer.window.add_dock_widget(panel, name=titles[0], tabify=True)
+    panel.native.parent().show()
+    panel.native.parent().raise_()
     return panel

@@ -44,6 +44,9 @@ class _Worker(FunctionWorker):
         super().__init__(attempt)
         self._job = job
 
+    def _relay_warning(self, _: Any) -> None:
+        """`Task` relays warnings, since the worker may be gone before one arrives."""
+
     def quit(self) -> None:
         self._job.cancel.set()  # napari calls this as it exits
 
@@ -52,10 +55,10 @@ class Task(QObject):
     """Runs one piece of work at a time. A newer one replaces it, and a stale outcome is dropped."""
 
     busy_changed = Signal(bool)
+    job: Job | None = None  # the one whose outcome is wanted
 
     def __init__(self) -> None:
         super().__init__()
-        self.job: Job | None = None  # the one whose outcome is wanted
         self._waiting: Callable[[], None] | None = None
         self._working = False
         self._deliveries: list[tuple[Job, Callable[[Any], Any], Any]] = []
@@ -113,7 +116,11 @@ class Task(QObject):
         worker = _Worker(self._waiting, self.job)
         self._working, self._waiting = True, None
         worker.finished.connect(self._finish)
+        worker.warned.connect(self._warn)
         worker.start()
+
+    def _warn(self, warning: tuple[Any, ...]) -> None:
+        notification_manager.receive_warning(*warning)
 
     @Slot()
     def _finish(self) -> None:

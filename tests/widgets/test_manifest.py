@@ -1,0 +1,41 @@
+"""What napari finds in the plugin."""
+
+import npe2
+import pytest
+from napari.layers import Image
+
+from napari_pde_denoise.samples import PAIRS
+from napari_pde_denoise.solver.method import Family
+from napari_pde_denoise.widgets.parts.panel import PLUGIN, open_panel
+
+CONTRIBUTIONS = npe2.PluginManifest.from_distribution(PLUGIN).contributions
+MEASURING = ["Metrics", "Experiments"]
+
+
+def test_widgets_and_menus():
+    names = {widget.command: widget.display_name for widget in CONTRIBUTIONS.widgets}
+    assert list(names.values()) == [*Family, *MEASURING]
+    menus = {key: [names[i.command] for i in items] for key, items in CONTRIBUTIONS.menus.items()}
+    assert menus == {"napari/layers/filter": list(Family), "napari/layers/measure": MEASURING}
+
+
+def test_every_command_can_be_imported():
+    for command in CONTRIBUTIONS.commands:
+        assert callable(npe2.manifest.utils.import_python_name(command.python_name))
+
+
+def test_a_widget_from_the_menu_is_not_opened_twice(viewer):
+    menus = [action.menu() for action in viewer.window.plugins_menu.actions() if action.menu()]
+    actions = [action for menu in menus for action in menu.actions()]
+    next(action for action in actions if action.text().startswith(Family.LINEAR)).trigger()
+    (from_menu,) = viewer.window.dock_widgets.values()
+    assert open_panel(viewer, Family.LINEAR) is from_menu
+
+
+@pytest.mark.parametrize("key", PAIRS)
+def test_samples_open(viewer, key):
+    clean, noisy = viewer.open_sample(PLUGIN, key)
+    assert isinstance(noisy, Image)
+    assert (clean.visible, noisy.visible) == (False, True)
+    assert viewer.layers.selection.active is noisy
+    assert list(clean.scale) == list(noisy.scale)
