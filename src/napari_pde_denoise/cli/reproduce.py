@@ -51,8 +51,7 @@ def reproduce(
                 tenths = int(10 * share)
                 say(f"{10 * tenths}% of the experiments have run.")
 
-        folder = images and images.expanduser()
-        done = experiments.reproduce(papers, images=folder, seed=seed, progress=progress)
+        done = experiments.reproduce(papers, images=images, seed=seed, progress=progress)
     if done.stand_ins and images:
         say(f"Stand-ins replaced what {images} lacks: {', '.join(done.stand_ins)}.")
     elif done.stand_ins:

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from .. import api
-from ..files.memory import default_budget, shown_bytes
 from ..files.snippets import summary
 from ..metrics.pair import Pair
 from ..metrics.scores import MEASURES, Scores, against_reference, compare
@@ -25,6 +24,7 @@ from ..solver.threads import cancellable
 from .comparison import Comparison, Entry, pictures_of
 from .report.parts import Figure, Plot, Section, Series
 from .report.saving import PathLike, save_results
+from .room import require_room
 from .sweep_values import checked_values, setting_of, usual_values
 
 MOST_PICTURES = 10
@@ -63,11 +63,16 @@ class Sweep:
     def best_recipe(self) -> Recipe | None:
         return None if self.best is None else self.recipes[self.best]
 
+    @property
+    def deciding(self) -> list[str]:
+        """The measures that can pick a best value."""
+        return [name for name in self.scores if MEASURES[name].sense]
+
     def judged_by(self, measure: str) -> "Sweep":
         """The same sweep, with another measure to decide."""
-        deciding = [name for name in self.scores if MEASURES[name].sense]
-        if measure not in deciding:
-            raise ValueError(f"by must be one of {', '.join(deciding)} here, not {measure!r}.")
+        if measure not in self.deciding:
+            known = ", ".join(self.deciding) or "none, without a reference"
+            raise ValueError(f"{measure!r} cannot pick the best value. These can: {known}.")
         return replace(self, by=measure)
 
     def save(self, output: PathLike, *, overwrite: bool = False) -> list[Path]:
@@ -128,7 +133,7 @@ def sweep(
         variants = [method.replace(**{declared.name: value}) for value in tried]
         for variant in variants:
             variant.check(layout.grid_spacing)
-        _check_memory(source, len(tried))
+        require_room(source, 2 * len(tried), "Sweep a crop, or fewer values.")
         source = Source(source.read(layout.index({})), layout)
         run = _run_through if declared.name == "time" and isinstance(method, Flow) else _run_each
         images, methods = run(source, variants, part_of(progress, 0, 2))
@@ -198,15 +203,6 @@ def verdict(done: Sweep) -> str:
 
 def written(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value).lower()
-
-
-def _check_memory(source: Source, count: int) -> None:
-    needed = 2 * count * math.prod(source.layout.shape) * source.float_type.itemsize
-    if needed > (budget := default_budget()):
-        raise ValueError(
-            f"{count} results of shape {source.layout.shape} need {shown_bytes(needed)}, and "
-            f"{shown_bytes(budget)} can be spared. Sweep a crop, or fewer values."
-        )
 
 
 def _run_through(

@@ -55,10 +55,12 @@ MEASURES = {
     "snr": Measure("SNR", "Signal-to-noise ratio. Higher is better.", "dB", ".2f"),
     "mse": Measure("MSE", "Mean squared error. Lower is better.", sense=-1),
     "estimated_mse": Measure(
-        "Estimated MSE", "The error, estimated from the noisy image. Lower is better.", sense=-1
+        "Estimated MSE",
+        "From the noisy image alone. Lower is better; trust the order, more than the values.",
+        sense=-1,
     ),
     "noise": Measure(
-        "Noise left", "The noise's estimated deviation. Blur lowers it too.", style=".3g", sense=-1
+        "Noise left", "The noise's estimated deviation. Blur lowers it too.", style=".3g", sense=0
     ),
     "residual_structure": Measure(
         "Residual structure",

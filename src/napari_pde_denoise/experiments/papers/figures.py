@@ -41,7 +41,7 @@ def figure_of(run: PaperRun, experiment: spec.Experiment, figure: spec.Figure) -
 def histograms(analysis: DiffusivityAnalysis) -> list[Plot]:
     named = {
         "Diffusivity": analysis.diffusivity_histogram,
-        "Gradient magnitude": analysis.gradient_histogram,
+        "Gradient": analysis.gradient_histogram,
     }
     return [
         Plot(name, "Pixels (%)", [Series("", edges, 100 * counts / counts.sum(), "bars")])

@@ -65,7 +65,7 @@ def reproduce(
     keys = [key for name in names for key in paper_named(name).images]
     if not isinstance(seed, Integral) or seed < 0:
         raise ValueError(f"seed must be a whole number from 0 up, not {seed!r}.")
-    found = {} if images is None else files_in(Path(images))
+    found = {} if images is None else files_in(Path(images).expanduser())
     if images is not None and not found.keys() & keys:
         raise ValueError(
             f"{images} holds none of the images. Name them {', '.join(dict.fromkeys(keys))}, "

@@ -24,7 +24,8 @@ from .images import PEAK, Subject
 from .spec import Case
 
 PLANE = (1.0, 1.0)
-PATIENCE = 30  # a search ends this many steps after twice its best step
+NEAR = 0.01  # dB: what a PSNR that only creeps towards a plateau may still lack
+PATIENCE = 30  # a search ends this many steps after twice the step of its last real gain
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,11 @@ QUANTITIES = {
         lambda trial: float(np.argmax(trial.trace)),
         25,
     ),
+    "steps_near_best": Quantity(
+        Measure(f"Steps to within {NEAR} dB of the best PSNR", "", style=".0f", sense=-1),
+        lambda trial: float(np.argmax(np.array(trial.trace) > max(trial.trace) - NEAR)),
+        25,
+    ),
     "mean_diffusivity": _of_analysis("mean", "Mean diffusivity", "", ".4f", 0.01),
     "diffusivity_deviation": _of_analysis("deviation", "Its deviation", "", ".4f", 0.01),
     "mean_gradient": _of_analysis("mean_gradient", "Mean gradient", "", ".3f", 0.1),
@@ -134,13 +140,14 @@ def _stopped_at_best(longest: Method, noisy: Array, clean: Array) -> tuple[Metho
     method = Plan.of(Source.of(noisy), longest).method
     run, target = Run(method, noisy[np.newaxis], PLANE), clean.astype(np.float32)
     trace: list[float] = []
-    best = 0
+    gained = 0
     for count in range(method.steps(PLANE) + 1):
         run.advance(count)
         trace.append(decibels(PEAK**2, float(np.square(run.state() - target).mean())))
-        best = count if trace[-1] > trace[best] else best
-        if count > 2 * best + PATIENCE:
+        gained = count if trace[-1] > trace[gained] + NEAR else gained
+        if count > 2 * gained + PATIENCE:
             break
+    best = int(np.argmax(trace))
     if isinstance(method, Flow):
         return method.replace(time=round(best * method.largest_step(PLANE), 9)), trace
     return method.replace(iterations=best), trace

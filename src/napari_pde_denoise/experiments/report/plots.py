@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from .parts import Plot, Series
 
@@ -16,11 +16,13 @@ COLOURS = (
     *("#8d8d8d", "#8a6fe0", "#b0a72b", "#41c4c9", "#a9714b"),
 )
 FONT = 8.5
-LONGEST_LABEL = 28
+PLAIN = "{x:g}"
 
 
-def draw(figure: Figure, plots: Sequence[Plot], ink: str, legend_columns: int = 4) -> None:
-    """Replace what `figure` shows by plots side by side, above one legend."""
+def draw(
+    figure: Figure, plots: Sequence[Plot], ink: str, legend_columns: int, letters: int = 40
+) -> None:
+    """Replace what `figure` shows by plots side by side, above a legend of short names."""
     figure.clear()
     figure.set_layout_engine("constrained")
     every = [series for plot in plots for series in plot.series]
@@ -28,10 +30,12 @@ def draw(figure: Figure, plots: Sequence[Plot], ink: str, legend_columns: int = 
     colours = {label: COLOURS[n % len(COLOURS)] for n, label in enumerate(labels)}
     for n, plot in enumerate(plots):
         axes = figure.add_subplot(1, len(plots), n + 1)
-        for series in plot.series:
+        for series in reversed(plot.series):  # the first on top, where noise cannot hide it
             _draw_series(axes, series, colours[series.label])
         _dress(axes, plot, ink)
-    keys = [(Line2D([], [], color=colours[label]), _short(label)) for label in labels if label]
+    keys = [
+        (Line2D([], [], color=colours[label]), _short(label, letters)) for label in labels if label
+    ]
     if any(series.style == "published" for series in every):
         keys.append((Line2D([], [], color=ink, **_STYLES["published"]), "as published"))
     if len(keys) > 1:
@@ -59,6 +63,8 @@ _STYLES: dict[str, dict[str, Any]] = {
 def _draw_series(axes: Axes, series: Series, colour: str) -> None:
     if series.style == "bars":
         axes.stairs(series.y, series.x, fill=True, color=colour)
+        axes.set_yscale("log")  # one bin often holds most of the pixels
+        axes.yaxis.set_major_formatter(PLAIN)
     else:
         axes.plot(series.x, series.y, color=colour, **_STYLES[series.style])
 
@@ -72,7 +78,7 @@ def _dress(axes: Axes, plot: Plot, ink: str) -> None:
         axes.set_xscale("log")
         low, high = axes.get_xlim()
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,)))
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.xaxis.set_major_formatter(PLAIN)
         axes.xaxis.set_minor_formatter(NullFormatter())
     if any(isinstance(x, str) for series in plot.series for x in series.x[:1]):
         for label in axes.get_xticklabels():
@@ -88,7 +94,6 @@ def _dress(axes: Axes, plot: Plot, ink: str) -> None:
     axes.spines[["left", "bottom"]].set_color(ink)
 
 
-def _short(label: str) -> str:
+def _short(label: str, letters: int) -> str:
     """Layer names share their beginnings, and differ at the end."""
-    half = LONGEST_LABEL // 2
-    return label if len(label) <= LONGEST_LABEL else f"{label[: half - 5]}…{label[-half - 4 :]}"
+    return label if len(label) <= letters else f"…{label[1 - letters :]}"

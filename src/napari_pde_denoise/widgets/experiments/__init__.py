@@ -1,0 +1,5 @@
+"""The Experiments widget."""
+
+from .widget import ExperimentsWidget
+
+__all__ = ["ExperimentsWidget"]

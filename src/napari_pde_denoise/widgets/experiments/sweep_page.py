@@ -1,0 +1,91 @@
+"""Sets up a sweep of one setting."""
+
+from typing import TYPE_CHECKING
+
+from magicgui.widgets import CheckBox, LineEdit
+
+from ...experiments import Sweep, sweep
+from ...experiments.sweep_values import parsed_values, setting_of, sweepable
+from ..layers.view import window_in_view
+from ..parts.fields import spoken
+from ..parts.layer_picker import LayerPicker
+from ..parts.layout import Choice, Fold, Row, explain
+from ..parts.method_picker import MethodPicker
+from ..parts.task import Job
+from .page import Page
+from .sweep_result import SweepResult
+
+if TYPE_CHECKING:
+    from .widget import ExperimentsWidget
+
+VALUES_HELP = (
+    "Such as 1, 2, 5. Or 1:5:9 for nine even steps from 1 to 5, and 1:100:9:log for nine even "
+    "ratios. Empty: every choice, or nine values around the one in the form."
+)
+
+
+class SweepPage(Page):
+    title, action = "Sweep", "Sweep"
+
+    def __init__(self, panel: "ExperimentsWidget") -> None:
+        super().__init__(panel)
+        self.reference = LayerPicker(panel, nothing="None: estimate the error")
+        self.picker = MethodPicker(first="perona-malik")
+        self.setting, self.values = Choice(), LineEdit()
+        self.values.native.setPlaceholderText("auto, or 1, 2, 5 or 1:5:9")
+        self.in_view = CheckBox(text="Only the part in view")
+        explain(self.in_view, "Quicker on a large image: one slice, as far as the canvas shows.")
+        self.setup = Fold(
+            "Set-up",
+            Row("Reference", self.reference, help="A clean image of the same scene."),
+            self.picker,
+            Row("Vary", self.setting, help="The other settings stay as they are above."),
+            Row("Values", self.values, help=VALUES_HELP),
+            self.in_view,
+        )
+        self.setup.unfold()
+        self.result = SweepResult(panel)
+        self.extend([self.setup, self.result])
+        self._kind: type | None = None
+        self.picker.edited.connect(self._offer_settings)
+        self.setting.changed.connect(lambda: self.values.native.clear())
+        self.result.applied.connect(self.picker.put)
+        self._offer_settings()
+
+    def fit(self, span: float) -> None:
+        self.picker.fit(span)
+
+    def start(self) -> None:
+        image, method = self.panel.image, self.picker.method
+        layer, source, level = image.layer, image.axes.source, image.axes.level
+        assert layer is not None
+        setting, text = setting_of(method, self.setting.value), self.values.value.strip()
+        values = parsed_values(text, setting) if text.lower() not in ("", "auto") else None
+        whole = source.layout.index({})
+        index = window_in_view(self.viewer, layer, level) if self.in_view.value else whole
+        if self.reference.value is layer:
+            raise ValueError("The image is its own reference. Select the noisy layer as the image.")
+        clean = image.axes.read_like(self.reference.value)[0] if self.reference.value else None
+        axes, spacing = source.layout.axes, source.layout.spacing
+
+        def work(job: Job) -> Sweep:
+            noisy, reference = source.data, clean.data if clean else None
+            if index != whole and (not clean or clean.layout.shape == source.layout.shape):
+                noisy, reference = source.read(index), clean.read(index) if clean else None
+            options = {"reference": reference, "axes": axes, "spacing": spacing}
+            return sweep(noisy, method, setting.name, values, **options, progress=job.progress)
+
+        def show(done: Sweep) -> None:
+            self.result.put(done, method, layer, level, [part.start for part in index])
+            self.setup.retitle(f"Set-up (last: {method.title})")
+            self.setup.unfold(False)  # to make room for the curve
+
+        self.panel.work.start(work, show)
+
+    def _offer_settings(self) -> None:
+        form = self.picker.form
+        if form.kind is not self._kind:
+            self._kind = form.kind
+            names = {spoken(name): name for name in sweepable(form.kind())}
+            self.setting.offer(names, next(iter(names.values()), None))
+            self.values.value = ""

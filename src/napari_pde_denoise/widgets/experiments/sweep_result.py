@@ -1,0 +1,163 @@
+"""A finished sweep: its stack in the viewer, its curve, and its best value."""
+
+import weakref
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from napari.layers import Image
+from psygnal import Signal
+from scipy.linalg import block_diag
+
+from ... import api
+from ...experiments import Sweep
+from ...experiments.sweeps import curve_of, verdict, written
+from ...metrics.scores import MEASURES
+from ...solver.method import Method
+from ...solver.plan import Plan
+from ..denoise.result_layers import layers_for, run_name
+from ..denoise.run import Outcome
+from ..layers.overlay import KEY, looks, placement, selection_kept
+from ..metrics.display import ExportButton, PlotView
+from ..parts.layout import Choice, Column, Note, Row, button
+from ..parts.method_picker import plain_methods
+from ..parts.panel import open_panel
+from ..parts.task import notify
+
+if TYPE_CHECKING:
+    from .widget import ExperimentsWidget
+
+SWEEP = "sweep"
+
+
+class SweepResult(Column):
+    """The dashed line follows the stack's slider, and a click on the curve moves the slider."""
+
+    applied = Signal(object)  # the swept method, with the best value
+
+    def __init__(self, panel: "ExperimentsWidget") -> None:
+        self._panel, self._viewer = panel, panel.viewer
+        self.measure, self.plot = Choice(), PlotView(panel, 16)
+        self.in_view, self.verdict = Note(), Note()
+        self.apply = button("Apply best", self._apply, "Denoise the image with the best value.")
+        self.adjust = button("Adjust…", self._adjust, "Open the best value in its own widget.")
+        self.export = ExportButton(panel, "sweep", panel.status)
+        super().__init__(
+            Row("Measure", self.measure, help="What is plotted, and picks the best value."),
+            self.plot,
+            self.in_view,
+            self.verdict,
+            Row(None, self.apply, self.adjust, self.export),
+        )
+        self.sweep: Sweep | None = None
+        self._stack: Any = None
+        self._position: int | None = None
+        self.measure.changed.connect(self._measure_chosen)
+        self.plot.canvas.mpl_connect("button_press_event", self._clicked)
+        panel.listen(panel.viewer.dims.events.point, self._slid)
+        panel.listen(panel.viewer.layers.events.removed, self._layer_removed)
+        self.hide()
+
+    def put(
+        self, done: Sweep, method: Method, layer: Image, level: int, corner: Sequence[int]
+    ) -> None:
+        self.sweep, self._method, self._layer = done, method, weakref.ref(layer)
+        self._stack = _stack_layer(done, method, layer, placement(layer, level, corner))
+        self.measure.offer({MEASURES[k].label: k for k in done.scores}, done.by or "noise")
+        with selection_kept(self._viewer):
+            self._viewer.add_layer(self._stack)
+        self.show()
+        self._show_best(done)
+
+    def _measure_chosen(self, name: str) -> None:
+        assert self.sweep is not None
+        if name in self.sweep.deciding:
+            self.sweep = self.sweep.judged_by(name)
+        self._show_best(self.sweep)
+
+    def _show_best(self, done: Sweep) -> None:
+        self.verdict.say(verdict(done))
+        self.apply.enabled = self.adjust.enabled = done.best is not None
+        self.export.offer(done.save)
+        self._position = None
+        self._slide_to(done.best or 0)
+        self._slid()
+
+    def _slide_to(self, position: int) -> None:
+        self._viewer.dims.set_point(self._viewer.dims.ndim - self._stack.ndim, position)
+
+    def _slid(self, _: Any = None) -> None:
+        done, point = self.sweep, self._viewer.dims.point
+        if done is None or len(point) < self._stack.ndim:
+            return
+        position = int(np.clip(round(point[-self._stack.ndim]), 0, len(done.values) - 1))
+        if position != self._position:
+            self._position, name = position, self.measure.value
+            curve, measure = curve_of(done, name), MEASURES[name]
+            self.plot.put([replace(curve, mark=curve.series[0].x[position])])
+            score = f"{measure.title} {measure.text(done.scores[name][position])} {measure.unit}"
+            self.in_view.say(f"In view: {done.setting} {written(done.values[position])}, {score}")
+
+    def _clicked(self, event: Any) -> None:
+        if event.inaxes:
+            places = event.inaxes.transData.transform(event.inaxes.lines[0].get_xydata())
+            self._slide_to(int(np.abs(places[:, 0] - event.x).argmin()))
+
+    def _layer_removed(self, event: Any) -> None:
+        if self.sweep and event.value is self._stack:
+            self.sweep = None  # its images are the stack's, and large
+            self._stack = None
+            self.export.offer(None)
+            self.hide()
+            self._panel.sweep.setup.unfold()
+
+    def _best(self) -> tuple[Sweep, Image] | None:
+        """The sweep and its image, which becomes the panel's again."""
+        layer = self._layer()
+        if self.sweep is None or layer is None or layer not in self._viewer.layers:
+            notify(ValueError("The image of this sweep has been deleted."))
+            return None
+        self._viewer.layers.selection.active = layer
+        return self.sweep, layer
+
+    def _apply(self) -> None:
+        if not (found := self._best()) or not (recipe := found[0].best_recipe):
+            return
+        (done, layer), axes = found, self._panel.image.axes
+        source, level = axes.read_like(layer)
+
+        def add(result: Any) -> None:
+            outcome = Outcome(result.image, {}, result.recipe, result.info)
+            name = run_name(self._viewer, layer, self._method.title)
+            with selection_kept(self._viewer):
+                self._viewer.layers.extend(layers_for(outcome, layer, level, name, False))
+            self._panel.status.say(f"Added {name}.")
+
+        self.applied.emit(self._method.replace(**{done.setting: done.best_value}))
+        self._panel.work.start(
+            lambda job: api.execute(source, Plan.of(source, recipe.method), None, job.progress), add
+        )
+
+    def _adjust(self) -> None:
+        if (found := self._best()) and (recipe := found[0].best_recipe):
+            family = plain_methods(recipe.method)[-1].family
+            open_panel(self._viewer, str(family)).load(replace(recipe, dtype=None))
+
+
+def _stack_layer(done: Sweep, method: Method, source: Image, place: dict[str, Any]) -> Image:
+    """Over the source, with one more axis in front."""
+    account = {"role": SWEEP, "source": source.name, "setting": done.setting, "values": done.values}
+    return Image(
+        done.images,
+        name=f"{source.name} {method.title} {done.setting} sweep",
+        metadata={KEY: account},
+        scale=(1, *place["scale"]),
+        translate=(0, *place["translate"]),
+        rotate=block_diag(1, place["rotate"]),
+        shear=(*[0] * source.ndim, *place["shear"]),
+        affine=block_diag(1, place["affine"]),
+        units=("pixel", *place["units"]),
+        axis_labels=(done.setting, *place["axis_labels"]),
+        **looks(source),
+    )

@@ -1,0 +1,84 @@
+"""Adds noise, sweeps a setting, and reruns the papers."""
+
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+from napari.viewer import Viewer
+
+from ..denoise.image_box import ImageBox
+from ..metrics.display import Tabs
+from ..parts.layout import Note, button
+from ..parts.panel import Panel
+from ..parts.task import notify
+from ..parts.task_bar import TaskBar
+from .noise_page import NoisePage
+from .papers_page import PapersPage
+from .sweep_page import SweepPage
+
+
+class ExperimentsWidget(Panel):
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__(napari_viewer)
+        self.work, self.status, self.image = self.task(), Note(), ImageBox(self)
+        self.noise, self.sweep, self.papers = NoisePage(self), SweepPage(self), PapersPage(self)
+        self.tabs = Tabs({page.title: page for page in (self.noise, self.sweep, self.papers)})
+        self.run_button = button("", self.run)
+        self.run_button.native.setStyleSheet("QPushButton { font-weight: bold; }")
+        self.tabs.insert(1, self.image)
+        self.body.append(self.tabs)
+        self.footer.extend([self.status, TaskBar(self.work), self.run_button])
+
+        self._subject: Image | None = None  # the layer that the running task needs
+        self.image.axes.edited.connect(self._image_changed)
+        self.tabs.bar.currentChanged.connect(lambda _: self._show_state())
+        self.work.busy_changed.connect(self._busy_changed)
+        self.listen(self.viewer.layers.events.removed, self._layer_removed)
+        self.reopening()
+
+    def run(self) -> None:
+        if not self.work.busy and not self._obstacle():
+            try:
+                self.tabs.page.start()
+            except ValueError as error:
+                notify(error)
+
+    def closing(self) -> None:
+        self.papers.grid.restore()
+        self.image.let_go()
+
+    def reopening(self) -> None:
+        self.sweep.reference.refresh()
+        self.image.follow_selection()
+        self._image_changed()
+
+    def _obstacle(self) -> str:
+        if not self.tabs.page.needs_image:
+            return ""
+        if self.image.layer is None:
+            return "Open an image, or try File > Open Sample > PDE Denoise."
+        try:
+            _ = self.image.axes.source
+        except ValueError as error:
+            return str(error)
+        return ""
+
+    def _show_state(self) -> None:
+        self.run_button.text = self.tabs.page.action
+        self.run_button.enabled = not (self.work.busy or self._obstacle())
+        self.image.native.setVisible(self.tabs.page.needs_image)
+        self.status.say(self._obstacle())
+
+    def _image_changed(self) -> None:
+        if (layer := self.image.layer) is not None:
+            for page in (self.noise, self.sweep):
+                page.fit(float(np.ptp(layer.contrast_limits)) or 1.0)
+        self._show_state()
+
+    def _busy_changed(self, busy: bool) -> None:
+        self._subject = self.image.layer if busy and self.tabs.page.needs_image else None
+        self._show_state()
+
+    def _layer_removed(self, event: Any) -> None:
+        if event.value is self._subject:
+            self.work.cancel()

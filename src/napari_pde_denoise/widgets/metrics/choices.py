@@ -1,0 +1,178 @@
+"""What is measured: the reference, the layers and the options."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from magicgui.widgets import CheckBox
+from napari.layers import Image, Layer
+from psygnal import Signal
+
+from ...solver.method import Method
+from ...solver.recipe import Recipe
+from ...solver.settings import INTENSITY, Setting
+from ...solver.source import Source
+from ..layers.overlay import KEY, RESULT, role
+from ..layers.regions import MARKING_LAYERS, Region, region_finder
+from ..layers.view import displayed_axes
+from ..parts.axes_box import AxesBox
+from ..parts.fields import TextField
+from ..parts.layer_picker import LayerPicker
+from ..parts.layout import Column, Fold, Row, explain
+from ..parts.panel import Panel
+from .checklist import Checklist
+from .work import Subject
+
+NOISY, FIGURE = "noisy", "figure"  # the roles of the Experiments widget's images
+MEASURABLE = (None, RESULT, NOISY, FIGURE)
+CLEAN = " (clean)"  # how a sample names its reference
+RANGE = Setting(
+    "data_range",
+    float,
+    None,
+    True,
+    (),
+    {"gt": 0},
+    "The span that PSNR, SSIM and edges are judged on. Unset: the reference's own.",
+    INTENSITY,
+)
+
+
+def method_of(layer: Layer) -> Method | None:
+    """The method that made a result."""
+    if role(layer) == RESULT:
+        with suppress(ValueError, KeyError):
+            return Recipe.from_dict(layer.metadata[KEY]["recipe"]).method
+    return None
+
+
+def shape_of(layer: Image) -> tuple[int, ...]:
+    return tuple(int(length) for length in layer.level_shapes[0])
+
+
+def _tell_of_none(picker: LayerPicker, _: int) -> None:
+    """magicgui does not."""
+    if picker.value is None:
+        picker.changed.emit(None)
+
+
+class Choices(Column):
+    edited = Signal()  # every score is out of date
+    relisted = Signal()  # other layers are ticked, or have other names
+
+    def __init__(self, panel: Panel) -> None:
+        self._viewer = panel.viewer
+        self.reference = LayerPicker(panel, nothing="None")
+        self.noisy = LayerPicker(panel, nothing="Each result's source")
+        self.region = LayerPicker(panel, MARKING_LAYERS, "Whole image")
+        self.background = LayerPicker(panel, MARKING_LAYERS, "None")
+        self.layers, self.axes = Checklist(), AxesBox()
+        self.data_range = TextField(RANGE)
+        self.fit = CheckBox(text="Fit a gain and an offset first")
+        explain(self.fit, "For a reference taken at another exposure.")
+        self._blind_rows = [
+            Row("Background", self.background, help="A second region, for contrast-to-noise."),
+            Row("Noisy input", self.noisy, help="What was removed is this less each layer."),
+        ]
+        self.more = Fold(
+            "Region and options",
+            Row("Region", self.region, help="Measure only where shapes or labels mark."),
+            *self._blind_rows,
+            self.data_range,
+            self.fit,
+            self.axes,
+        )
+        help = "A clean image of the same scene. Without one, the layers are judged alone."
+        super().__init__(Row("Reference", self.reference, help=help), self.layers, self.more)
+        for picker in (self.reference, self.noisy, self.region, self.background):
+            picker.native.currentIndexChanged.connect(partial(_tell_of_none, picker))
+        self._model: Image | None = None  # the layer whose axes hold for all of its shape
+        self._reference_is_chosen = False
+        self.reference.native.activated.connect(lambda _: self._keep_reference())
+        self.reference.changed.connect(self._reference_changed)
+        for control in (self.noisy, self.region, self.background, self.fit):
+            control.changed.connect(lambda: self.edited.emit())
+        for part in (self.data_range, self.axes):
+            part.edited.connect(lambda: self.edited.emit())
+        self.layers.edited.connect(self._ticked)
+
+    def refresh(self) -> None:
+        """Catch up with the viewer's layers."""
+        for picker in (self.reference, self.noisy, self.region, self.background):
+            picker.refresh()
+        images = [layer for layer in reversed(self._viewer.layers) if isinstance(layer, Image)]
+        if not (self._reference_is_chosen or self.reference.value):
+            self.reference.value = next((i for i in images if i.name.endswith(CLEAN)), None)
+        reference = self.reference.value
+        listed = [i for i in images if role(i) in MEASURABLE and i is not reference]
+        alike = [reference is None or shape_of(i) == shape_of(reference) for i in listed]
+        self.layers.offer(listed, alike)
+        for part in (self.data_range, self.fit):
+            part.native.setVisible(reference is not None)
+        for row in self._blind_rows:
+            row.native.setVisible(reference is None)
+        self._ticked()
+
+    def uses(self, layer: Layer) -> bool:
+        """Whether a change to this layer changes the scores of others."""
+        pickers = (self.reference, self.noisy, self.region, self.background)
+        inputs = (self._source_of(each) for each in self.layers.ticked)
+        return any(picker.value is layer for picker in pickers) or layer in inputs
+
+    def subject(self, layer: Image) -> Subject:
+        """Raises `ValueError` for what can be seen to be wrong at once."""
+        source, level = self.axes.read_like(layer)
+        reference, own = self.reference.value, self._source_of(layer)
+        noisy = None if reference else self.noisy.value or own
+        if noisy is layer or (noisy is own and own and shape_of(own) != shape_of(layer)):
+            noisy = None
+
+        def finder(marks: Any) -> Callable[[], Region] | None:
+            plane, whole = displayed_axes(self._viewer, layer), source.layout.index({})
+            return marks and region_finder(marks, layer, level, plane, whole, through=False)
+
+        def read(other: Image | None) -> Source | None:
+            return None if other is None else self.axes.read_like(other)[0]
+
+        return Subject(
+            layer.name,
+            source,
+            method_of(layer),
+            read(reference),
+            read(noisy),
+            noisy is own,
+            self._span() if reference else None,
+            self.fit.value and reference is not None,
+            finder(self.region.value),
+            None if reference else finder(self.background.value),
+        )
+
+    def _span(self) -> float | None:
+        """Typed as a span, or as its two ends."""
+        numbers = self.data_range.value
+        if numbers and len(numbers) > 2:
+            raise ValueError("The data range is one number, such as 4095, or a low and a high one.")
+        return numbers[-1] - sum(numbers[:-1]) if numbers else None
+
+    def _source_of(self, layer: Image) -> Image | None:
+        name = layer.metadata[KEY].get("source") if role(layer) == RESULT else None
+        return next(
+            (i for i in self._viewer.layers if isinstance(i, Image) and i.name == name), None
+        )
+
+    def _keep_reference(self) -> None:
+        self._reference_is_chosen = True
+
+    def _reference_changed(self, layer: Image | None) -> None:
+        if layer is None and any(i.name.endswith(CLEAN) for i in self._viewer.layers):
+            self._keep_reference()
+        self.refresh()
+        self.edited.emit()
+
+    def _ticked(self) -> None:
+        model = self.reference.value or next(reversed(self.layers.ticked), None)
+        if model is not self._model:
+            self._model = model
+            self.axes.show_layer(model)
+        self.relisted.emit()

@@ -1,0 +1,136 @@
+"""Intensity profiles along a line that the user draws."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Shapes
+from qtpy.QtCore import QTimer
+
+from ... import metrics
+from ...experiments.report.parts import Plot, Series
+from ...solver.grid import Array
+from ..layers.geometry import Geometry, source_of
+from ..layers.overlay import to_world
+from ..layers.view import displayed_axes
+from ..parts.layer_picker import LayerPicker
+from ..parts.layout import Column, Note, Row, button
+from ..parts.panel import Panel
+from .display import PlotView
+
+PAUSE_MILLISECONDS = 60  # between two plots, while the line is dragged
+LINE_COLOUR = "#f0e442"
+HINT = "Draw a line or a path in a Shapes layer, to plot the ticked layers along it."
+
+
+class ProfilePage(Column):
+    """Plots along the selected line or path, or else the newest."""
+
+    def __init__(self, panel: Panel) -> None:
+        self._viewer, self.task = panel.viewer, panel.task()
+        self.lines = LayerPicker(panel, (Shapes,))
+        self.draw = button("Draw a line", self._start_drawing, "Drag over the image afterwards.")
+        self.note, self.plot = Note(HINT), PlotView(panel, 23)
+        super().__init__(Row(None, self.lines, self.draw), self.note, self.plot)
+        self._images: Sequence[Image] = ()
+        self._shown: Any = None  # what the plot was last asked for
+        self._timer = QTimer(self.native)
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(self._replot)
+        self.lines.changed.connect(lambda: self._request())
+        self.task.busy_changed.connect(lambda busy: busy or self._request())
+        panel.listen(panel.viewer.layers.events, self._layer_changed)
+        panel.listen(panel.viewer.dims.events.point, self._request)
+
+    def follow(self, images: Sequence[Image]) -> None:
+        """The layers to plot; none while the page is not in front."""
+        self._images, self._shown = images, None
+        self.draw.enabled = bool(images)
+        self._request()
+
+    def _start_drawing(self) -> None:
+        lines, image = self.lines.value, self._images[0]
+        if lines is None or set(lines.shape_type) - {"line", "path"}:  # leave regions alone
+            plane = displayed_axes(self._viewer, image)
+            ndim = image.ndim - min(plane)  # with no axis to spare, the line is on every slice
+            keywords = {"scale": np.abs(image.scale[-ndim:]), "units": image.units[-ndim:]}
+            lines = self._viewer.add_shapes(name="Profile line", ndim=ndim, **keywords)
+            lines.current_edge_color = LINE_COLOUR
+            lines.current_edge_width = max(1, max(image.level_shapes[0][plane]) // 250)
+            self.lines.value = lines
+        lines.visible = True
+        self._viewer.layers.selection.active = lines
+        lines.mode = "add_line"
+
+    def _layer_changed(self, event: Any) -> None:
+        if any(source is self.lines.value for source in event.sources):
+            self._request()
+
+    def _request(self, _: Any = None) -> None:
+        if self._images and not self._timer.isActive():
+            self._timer.start(PAUSE_MILLISECONDS)
+
+    def _path(self) -> Array | None:
+        """In world coordinates. Along the axes that it lacks, it lies on the slice in view."""
+        lines = self.lines.value
+        kinds = [] if lines is None else lines.shape_type
+        open_shapes = [n for n, kind in enumerate(kinds) if kind in ("line", "path")]
+        if not open_shapes:
+            return None
+        corners = lines.data[
+            ([n for n in open_shapes if n in lines.selected_data] or open_shapes)[-1]
+        ]
+        path = np.tile(np.array(self._viewer.dims.point, float), (len(corners), 1))
+        path[:, -lines.ndim :] = _transformed(corners, to_world(lines))
+        return path
+
+    def _replot(self) -> None:
+        if self.task.busy or not self._images:  # the task asks again when it is done
+            return
+        path = self._path()
+        if path is None:
+            self._shown = None
+            self._say(HINT)
+        elif not np.array_equal(path, self._shown):
+            self._shown = path
+            try:
+                self._measure(path)
+            except ValueError as error:
+                self._say(error)
+
+    def _measure(self, path: Array) -> None:
+        orders = [
+            (
+                layer.name,
+                source_of(layer).data,
+                _transformed(path[:, -layer.ndim :], np.linalg.inv(to_world(layer))),
+                Geometry.of(layer).steps,
+            )
+            for layer in self._images
+        ]
+        geometry = Geometry.of(self._images[0])
+        unit = geometry.unit or ("px" if set(geometry.steps) == {1} else "scaled px")
+
+        def work(_: Any) -> Plot:
+            series = [
+                Series(name, *metrics.profile(data, points, spacing=steps), "line")
+                for name, data, points, steps in orders
+            ]
+            return Plot(f"distance ({unit})", "intensity", series)
+
+        self.task.start(work, self._show, self._say)
+
+    def _show(self, plot: Plot) -> None:
+        if all(np.isnan(series.y).all() for series in plot.series):
+            self._say("The line lies outside the images.")
+        else:
+            self.note.say("")
+            self.plot.put([plot])
+
+    def _say(self, problem: object) -> None:
+        self.note.say(str(problem))
+        self.plot.put(())
+
+
+def _transformed(points: Array, matrix: Array) -> Array:
+    return points @ matrix[:-1, :-1].T + matrix[:-1, -1]

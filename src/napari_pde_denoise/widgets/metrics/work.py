@@ -1,0 +1,129 @@
+"""What the Metrics widget does in its workers. Nothing here touches the viewer."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ... import metrics
+from ...experiments.comparison import Comparison, pictures_of
+from ...experiments.report.saving import PathLike, save_results
+from ...experiments.room import require_room
+from ...experiments.sweeps import estimated_error
+from ...metrics.diffusivity import DiffusivityAnalysis
+from ...metrics.scores import Scores
+from ...solver.grid import Array
+from ...solver.maps import Maps, derive_whole
+from ...solver.method import Method
+from ...solver.plan import Plan
+from ...solver.recipe import Recipe
+from ...solver.result import Result
+from ...solver.source import Source
+from ..layers.regions import Region
+from ..parts.task import Job
+
+CROP = "Crop it, or choose a coarser level."
+DIFFERENCE, SSIM, EDGES = "difference", "SSIM", "edge agreement"
+
+
+@dataclass(frozen=True)
+class Subject:
+    """One layer's pixels, and all that they are measured with."""
+
+    name: str
+    source: Source
+    method: Method | None  # that made it
+    reference: Source | None
+    noisy: Source | None
+    is_from_noisy: bool
+    data_range: float | None
+    fit: bool
+    region: Callable[[], Region] | None
+    background: Callable[[], Region] | None
+
+    @cached_property
+    def masks(self) -> dict[str, Array]:
+        finders = {"region": self.region, "background": self.background}
+        return {name: self._mask(find()) for name, find in finders.items() if find}
+
+    def _mask(self, region: Region) -> Array:
+        require_room(self.source, 1, CROP)
+        mask = np.zeros(self.source.layout.shape, bool)
+        mask[region.box] = region.mask
+        return mask
+
+
+def scores_of(subject: Subject) -> Scores:
+    reference, noisy = subject.reference, subject.noisy
+    scores = metrics.compare(
+        reference.data if reference else None,
+        subject.source.data,
+        noisy=noisy.data if noisy else None,
+        data_range=subject.data_range,
+        axes=subject.source.layout.axes,
+        fit=subject.fit,
+        **subject.masks,
+    )
+    if not reference and noisy and subject.method and subject.is_from_noisy and not subject.region:
+        scores |= estimated_error(noisy, subject.method)
+    return scores
+
+
+def measured(subjects: Sequence[Subject], job: Job) -> list[Scores | str]:
+    """For each its scores, or why it has none."""
+    outcomes: list[Scores | str] = []
+    for subject in subjects:
+        try:
+            outcomes.append(scores_of(subject))
+        except ValueError as error:
+            outcomes.append(str(error))
+        job.progress(len(outcomes) / len(subjects))
+    return outcomes
+
+
+def map_of(kind: str, subject: Subject) -> Array:
+    """Against the reference, or else the noisy input. Colours are merged."""
+    against = subject.reference or subject.noisy
+    if against is None:
+        raise ValueError(f"{subject.name} has nothing to be compared with. Choose a reference.")
+    require_room(subject.source, 2, CROP)
+    makers: dict[str, Callable[..., Array]] = {
+        DIFFERENCE: metrics.difference_map,
+        SSIM: partial(metrics.ssim_map, data_range=subject.data_range),
+        EDGES: partial(metrics.edge_map, data_range=subject.data_range),
+    }
+    axes = subject.source.layout.axes
+    values = makers[kind](against.data, subject.source.data, axes=axes, fit=subject.fit)
+    if not axes.endswith("S"):
+        return values
+    colours = values[..., :3]
+    return np.bitwise_or.reduce(colours, -1) if kind == EDGES else colours.mean(-1)
+
+
+def analysis_of(subject: Subject) -> DiffusivityAnalysis:
+    """The diffusivity follows from the result and its method, so nothing need run again."""
+    if subject.method is None:
+        raise ValueError(f"{subject.name} was not denoised here. Select a result in the table.")
+    source = subject.source
+    require_room(source, 6, CROP)
+    plan = Plan.of(source, subject.method)
+    if any(method.stages()[-1].recorded for method in plan.methods):
+        raise ValueError("This method only switches pixels on or off. Its detection map shows it.")
+    maps = Maps(plan, {}, partial(derive_whole, result=source, plan=plan, records={}))
+    result = Result(source.data, maps, {}, Recipe(subject.method, source.layout.axes))
+    return metrics.diffusivity_analysis(result, region=subject.masks.get("region"))
+
+
+def save(
+    comparison: Comparison, subjects: Sequence[Subject], basis: str, path: PathLike, **options: Any
+) -> None:
+    shape, axes = subjects[0].source.layout.shape, subjects[0].source.layout.axes
+    named = [
+        (each.name, each.source.data) for each in subjects if each.source.layout.shape == shape
+    ]
+    if reference := subjects[0].reference:
+        named.insert(0, ("Reference", reference.data))
+    report = comparison.report(basis, pictures_of(named, axes))
+    save_results(path, comparison.records(), report, **options)
