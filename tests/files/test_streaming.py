@@ -97,9 +97,9 @@ def test_a_mask_counts_as_nan(tmp_path):
 
 def test_the_budget_holds(tmp_path):
     data = noisy((96, 160, 160))
-    source = zarr.create_array(tmp_path / "a.zarr", data=data, chunks=(16, 16, 16))
-    method = pde.denoise(data[:8], FLOW, axes="ZYX").method
-    tiled(ImageFile(VOLUME, "ZYX"), tmp_path / "warm.zarr")
+    source = zarr.create_array(tmp_path / "a.zarr", data=data, chunks=(32, 40, 40))
+    method = pde.denoise(data[:8], FLOW.replace(time=0.1), axes="ZYX").method
+    tiled(ImageFile(VOLUME, "ZYX"), tmp_path / "imports.zarr", method)
     tracemalloc.start()
     try:
         denoise_to_file(ImageFile(source, "ZYX"), tmp_path / "b.zarr", method, memory="8MB")

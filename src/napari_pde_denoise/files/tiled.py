@@ -64,9 +64,8 @@ def denoise_tiled(
 
     # A rehearsal computes nothing. It finds the amount of work, for the progress.
     stand_in = Raw(Path(), layout.shape, np.dtype(source.data.dtype))
-    meter.total += math.prod(layout.shape) * len(
-        build(stand_in if staging else source.data, count)[1]
-    )
+    _, images = build(stand_in if staging else source.data, count)
+    meter.total += len(images) * math.prod(layout.shape)
 
     with draft_folder(outputs.path.parent) as folder, ExitStack() as files:
         scratch = Scratch(folder, layout.axes, workers, meter)

@@ -16,13 +16,13 @@ LayerData = tuple[Any, dict[str, Any], str]
 Reader = Callable[[Paths], list[LayerData]]
 
 
-def nifti_reader(paths: Paths) -> Reader | None:
-    return _read if _all_of_kind(paths, "nifti") else None
+def nifti_reader(path: Paths) -> Reader | None:
+    return _read if _all_of_kind(path, "nifti") else None
 
 
-def dicom_reader(paths: Paths) -> Reader | None:
+def dicom_reader(path: Paths) -> Reader | None:
     """For a file, or a folder of slices. Each series in a folder becomes a layer."""
-    return _read if _all_of_kind(paths, "dicom") else None
+    return _read if _all_of_kind(path, "dicom") else None
 
 
 def _listed(paths: Paths) -> list[Path]:
