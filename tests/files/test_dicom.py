@@ -1,3 +1,4 @@
+import imagecodecs
 import numpy as np
 import pydicom
 import pytest
@@ -137,3 +138,34 @@ def test_a_truncated_slice_is_named(tmp_path, share):
     cut = truncate(write_slices(tmp_path, noisy((5, 40, 40)))[2], share)
     with pytest.raises(ValueError, match=f"{cut.name} .*truncated"):
         read(tmp_path, series=describe(tmp_path).series_count - 1)
+
+
+@pytest.mark.parametrize(
+    ("syntax", "encode"),
+    [
+        (pydicom.uid.JPEGLosslessSV1, imagecodecs.ljpeg_encode),
+        (pydicom.uid.JPEGLSLossless, imagecodecs.jpegls_encode),
+    ],
+)
+@pytest.mark.parametrize("plane", [VOLUME[0], VOLUME[0].astype("int16") - 80])
+def test_lossless_jpeg(tmp_path, syntax, encode, plane):
+    dataset = pydicom.dcmread(write_dicom(tmp_path / "a.dcm", plane))
+    dataset.PixelData = pydicom.encaps.encapsulate([bytes(encode(plane.view("uint16")))])
+    dataset.file_meta.TransferSyntaxUID = syntax
+    dataset.save_as(tmp_path / "a.dcm")
+    assert_array_equal(read(tmp_path / "a.dcm").data, plane, strict=True)
+
+
+def test_a_report_is_no_series(tmp_path):
+    write_slices(tmp_path, VOLUME)
+    write_dicom(
+        tmp_path / "report.dcm", VOLUME[0], SOPClassUID=pydicom.uid.XRayRadiationDoseSRStorage
+    )
+    assert describe(tmp_path).series_count == 1
+
+
+def test_no_warning_quotes_an_identifier(tmp_path, recwarn, caplog):
+    for path in write_slices(tmp_path, VOLUME):
+        path.write_bytes(path.read_bytes().replace(b"1.2.3\0", b"WRONG\0"))
+    assert read(tmp_path).shape == VOLUME.shape
+    assert "WRONG" not in caplog.text + "".join(str(warning.message) for warning in recwarn)

@@ -1,6 +1,5 @@
 """Puts the commands together, and turns every failure into one line."""
 
-import os
 import signal
 import sys
 import threading
@@ -15,8 +14,6 @@ from .reproduce import reproduce
 from .run import run
 from .sweep import sweep
 from .view import view
-
-TRACEBACK_VARIABLE = "PDE_DENOISE_TRACEBACK"
 
 app = typer.Typer(
     name="pde-denoise",
@@ -61,8 +58,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except typer.Abort:
         status = 128 + signal.SIGINT
     except Exception as error:
-        if os.environ.get(TRACEBACK_VARIABLE):
-            raise
         mistyped = hasattr(error, "format_message")  # Typer's own, whose class it does not export
         complain(error.format_message() if hasattr(error, "format_message") else error)
         status = 2 if mistyped else 1

@@ -1,8 +1,12 @@
 """What the commands print. Paths and messages are plain text, never markup, and never wrapped."""
 
+import os
 import sys
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+TRACEBACK_VARIABLE = "PDE_DENOISE_TRACEBACK"
 
 
 def say(text: str) -> None:
@@ -11,6 +15,8 @@ def say(text: str) -> None:
 
 def complain(error: BaseException | str, about: object = "") -> None:
     """One line on the error stream, with the file that it concerns."""
+    if os.environ.get(TRACEBACK_VARIABLE) and isinstance(error, BaseException):
+        traceback.print_exception(error)
     text = " ".join(_reason(error).split("\n"))
     if about and not text.startswith(f"{about}:"):
         text = f"{about}: {text}"

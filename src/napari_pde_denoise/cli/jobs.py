@@ -1,6 +1,5 @@
 """`pde-denoise run`: goes through a batch, and gives an account of each file."""
 
-import warnings
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -82,8 +81,7 @@ class Batch:
         return not failed
 
     def _denoise(self, item: Item, path: Path, client: Any, label: str) -> None:
-        with warnings.catch_warnings(action="ignore"):  # a library's may quote a patient's header
-            image, recipe = self._settled(describe(item.path, series=item.series))
+        image, recipe = self._settled(describe(item.path, series=item.series))
         say(f"{item.path}: {_geometry(image)}")
         for remark in image.remarks:
             say(f"  {remark}")
@@ -91,8 +89,7 @@ class Batch:
             say("  Choose another with --series N, or take them all with --series all.")
         if image.axes_guessed:
             say(f"  The file does not name its axes; took {image.axes}. Change that with --axes.")
-        with progress_bar(label) as progress, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="pydicom")
+        with progress_bar(label) as progress:
             result = denoise_to_file(
                 image,
                 path,
@@ -111,7 +108,8 @@ class Batch:
         else:
             for channel, text in enumerate(explanation):
                 say(f"  Channel {channel}: {text or 'as given.'}")
-        say(f"  {summary(result.method)}")
+        if not explanation:
+            say(f"  Ran {summary(result.method)}")
         maps = [name for name in result.maps if name in self.maps or ALL in self.maps]
         say(
             f"  Wrote {path} ({result.image.dtype})"

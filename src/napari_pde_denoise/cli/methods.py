@@ -57,7 +57,7 @@ def _explain(console: "Console", kind: "type[Method]") -> None:
 
     from ..files.snippets import summary
 
-    console.print(f"{kind.title} ({kind.name})\n", style="bold")
+    console.print(f"{kind.name}: {kind.title}\n", style="bold")
     console.print(Markdown(inspect.getdoc(kind) or ""), "")
     if kind.family and kind.settings():
         console.print("Settings, for --set KEY=VALUE", style="bold")

@@ -25,7 +25,7 @@ def run(
     inputs: Annotated[
         list[str],
         typer.Argument(
-            metavar="INPUT...",
+            metavar="INPUT",
             help="Files, folders or patterns: TIFF, PNG, JPEG, NIfTI, DICOM, .npy or Zarr.",
         ),
     ],

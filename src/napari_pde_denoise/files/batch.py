@@ -78,7 +78,9 @@ def _add_dicom(found: Found, folder: Path, series: int | None) -> None:
     from .formats.dicom import series_in
 
     groups, whole = series_in(folder), _item(folder, series)
-    if len(groups) == 1 < len(groups[0]) or series is not None:
+    images = {path for group in groups for path in group}
+    found.strays += sorted(set(filter(is_dicom, folder.iterdir())) - images)
+    if groups and (len(groups) == 1 < len(images) or series is not None):
         found.items.append(whole)
         return
     several = sum(len(group) > 1 for group in groups) > 1

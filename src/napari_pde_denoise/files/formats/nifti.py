@@ -183,7 +183,8 @@ def _header(image: ImageFile) -> Any:
         factor * image.sizes[axis] if axis in image.sizes else length
         for axis, length in zip("XYZ", lengths, strict=True)
     ]
-    header["pixdim"][4] = converted(image.interval or 0.0, image.time_unit, time_unit)
+    if "T" in image.axes:
+        header["pixdim"][4] = converted(image.interval or 0.0, image.time_unit, time_unit)
     return header
 
 

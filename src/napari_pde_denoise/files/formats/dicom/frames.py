@@ -1,17 +1,21 @@
-"""What DICOM headers say about pixels and geometry. No other tag is ever read."""
+"""What DICOM headers say about pixels and geometry. No other tag is ever looked at."""
 
+import re
+from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pydicom
+from pydicom.filereader import read_file_meta_info
 
 from ...image import positive
 from .. import is_dicom
 
 TAGS = [
-    *("SeriesInstanceUID", "SeriesNumber", "InstanceNumber", "EchoNumbers", "BurnedInAnnotation"),
+    *("SeriesInstanceUID", "InstanceNumber", "EchoNumbers", "BurnedInAnnotation"),
     *("Rows", "Columns", "NumberOfFrames", "SamplesPerPixel", "PhotometricInterpretation"),
     *("BitsAllocated", "BitsStored", "PixelRepresentation"),
     *("RescaleSlope", "RescaleIntercept", "DoseGridScaling", "ModalityLUTSequence"),
@@ -29,6 +33,7 @@ FUNCTIONAL_GROUPS = (
     *("PlanePositionSequence", "PlaneOrientationSequence"),
     *("PixelMeasuresSequence", "PixelValueTransformationSequence"),
 )
+PICTORIAL = "Image|Volume|Dose(?!SR)|Map|^Segmentation"  # in the names of classes with pixels
 CENTIMETRES = 3  # an ultrasound region's code for its unit
 
 
@@ -98,21 +103,28 @@ def frames_of(path: Path) -> list[Frame]:
 
 
 def series_in(folder: Path) -> list[list[Path]]:
-    """A folder's DICOM files, in groups that make one image each. The largest come first."""
-    groups: dict[Any, list[Path]] = {}
+    """A folder's DICOM images, in groups that make one image each. The largest come first."""
+    groups: dict[Hashable, list[Path]] = {}
     for path in sorted(filter(is_dicom, folder.iterdir())):
-        try:
-            key = _stack_key(frames_of(path))
-        except Exception:  # it stands alone, and says what is wrong with it when it is read
-            key = None
-        groups.setdefault(key or path, []).append(path)
+        status = path.stat()
+        if key := _stack_key(path.absolute(), (status.st_mtime_ns, status.st_size)):
+            groups.setdefault(key, []).append(path)
     return sorted(groups.values(), key=len, reverse=True)
 
 
-def _stack_key(frames: list[Frame]) -> tuple[Any, ...] | None:
-    """What the slices of one volume share. A scout or a second echo differs in it."""
-    frame = frames[0]
-    if len(frames) > 1 or frame.position is None:
-        return None
-    shared = ("SeriesInstanceUID", "EchoNumbers", "Rows", "Columns", "PhotometricInterpretation")
-    return (*(str(frame.get(tag)) for tag in shared), *frame.directions.round(2).flat)
+@lru_cache(maxsize=1 << 16)  # a study's folder is surveyed again for each of its series
+def _stack_key(path: Path, _version: tuple[int, int]) -> Hashable:
+    """What the slices of one volume share; a scout or a second echo differs. None for a report."""
+    try:
+        kind = read_file_meta_info(path).MediaStorageSOPClassUID
+        if kind.keyword.endswith("Storage") and not re.search(PICTORIAL, kind.keyword):
+            return None
+        frame, *others = frames_of(path)
+        if others or frame.position is None:
+            return path
+        series = frame.header.get_item("SeriesInstanceUID")  # unparsed, so no warning quotes it
+        shared = ("EchoNumbers", "Rows", "Columns", "PhotometricInterpretation")
+        described = (str(frame.get(tag)) for tag in shared)
+        return (series and series.value, *described, *frame.directions.round(2).flat)
+    except Exception:  # it stands alone, and says what is wrong with it when it is read
+        return path

@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydicom import dcmread
 from pydicom.pixels import apply_color_lut, apply_modality_lut, pixel_array
+from pydicom.uid import DeflatedExplicitVRLittleEndian
 
 from ....solver.layout import Index
 from ...image import ImageFile, positive, spacing_from
@@ -56,10 +58,13 @@ class _Frames(Stored):
         return out
 
     def _stored(self, frame: Frame) -> Any:
+        deflated = frame.header.file_meta.get("TransferSyntaxUID") == DeflatedExplicitVRLittleEndian
+        seekable = int(frame.get("NumberOfFrames", 1)) > 1 and not deflated
         try:
-            values = pixel_array(frame.path, index=frame.number)
+            source = frame.path if seekable else dcmread(frame.path, force=True)
+            values = pixel_array(source, index=frame.number)
         except (ValueError, AttributeError, EOFError, StopIteration) as error:
-            raise ValueError(f"{frame.path.name} is truncated or damaged: {error}") from None
+            raise ValueError(f"{frame.path.name} is truncated or damaged ({error}).") from None
         if self.indexed:
             colours = apply_color_lut(values, frame.header)
             return (colours >> 8 * (colours.itemsize - 1)).astype(np.uint8)

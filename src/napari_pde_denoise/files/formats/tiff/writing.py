@@ -49,7 +49,7 @@ def create(path: Path, image: ImageFile, note: Note) -> Iterator[Raw]:
     whole = 1 not in image.shape  # ImageJ and OME drop an axis of length one
     fits_imagej = (
         re.fullmatch("T?Z?C?YXS?", image.axes)
-        and dtype.name in IMAGEJ_TYPES
+        and (dtype.name in IMAGEJ_TYPES or (dtype == np.int16 and "imagej" in kept))
         and ("S" not in image.axes or (dtype == np.uint8 and image.shape[-1] == 3))
         and ("colormap" not in colours or dtype == np.uint8)
     )
