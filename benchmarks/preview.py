@@ -25,11 +25,11 @@ MOVES = 21
 
 def seconds_to_follow(widget, move) -> float:
     loop = QEventLoop()
-    widget.preview.shown.connect(loop.quit, check_nargs=False, max_args=0)
+    widget.preview.updated.connect(loop.quit, check_nargs=False, max_args=0)
     began = time.perf_counter()
     move()
     loop.exec()
-    widget.preview.shown.disconnect(loop.quit)
+    widget.preview.updated.disconnect(loop.quit)
     return time.perf_counter() - began
 
 

@@ -1,11 +1,14 @@
 """What napari finds in the plugin."""
 
 import npe2
+import numpy as np
 import pytest
 from napari.layers import Image
 
+from napari_pde_denoise.files import ImageFile, write
 from napari_pde_denoise.samples import PAIRS
 from napari_pde_denoise.solver.method import Family
+from napari_pde_denoise.widgets.launch import prepared_viewer
 from napari_pde_denoise.widgets.parts.panel import PLUGIN, open_panel
 
 CONTRIBUTIONS = npe2.PluginManifest.from_distribution(PLUGIN).contributions
@@ -39,3 +42,17 @@ def test_samples_open(viewer, key):
     assert (clean.visible, noisy.visible) == (False, True)
     assert viewer.layers.selection.active is noisy
     assert list(clean.scale) == list(noisy.scale)
+
+
+def test_a_nifti_file_opens_ready_to_denoise(tmp_path, finish):
+    path = tmp_path / "head.nii.gz"
+    write(path, ImageFile(np.ones((4, 5, 6), np.int16), "ZYX", (3, 1, 1), "mm"))
+    viewer = prepared_viewer(path)
+    try:
+        (widget,) = viewer.window.dock_widgets.values()
+        assert widget.family is Family.AUTO
+        assert widget.image.axes.details.title.startswith("Across ZYX, spacing 3")
+        assert widget.run_button.enabled
+        finish(widget)
+    finally:
+        viewer.close()

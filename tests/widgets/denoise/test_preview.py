@@ -163,3 +163,13 @@ def test_holding_the_key_or_the_button_shows_the_source(viewer, widget, run, noi
         assert [layer for layer in viewer.layers if layer.visible] == [source]
         release(target, what)
         assert [layer for layer in viewer.layers if layer.visible] == [source, result]
+
+
+def test_there_is_one_preview_at_a_time(viewer, widget, dock, previewed, noisy, finish):
+    source = viewer.add_image(noisy(20, 20))
+    previewed()
+    other = dock("Linear filters")
+    other.preview.switch.value = True
+    finish(other)
+    assert list(viewer.layers) == [source, other.preview.layer]
+    assert not widget.preview.switch.value

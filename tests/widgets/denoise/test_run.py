@@ -189,3 +189,12 @@ def test_output_type(viewer, widget, run, noisy, quick):
     result = run(widget)["result"].data
     assert result.dtype == np.uint16
     assert_array_equal(result, np.rint(pde.denoise(source.data, quick).image))
+
+
+def test_pixels_changed_in_place_are_estimated_anew(viewer, widget, run, noisy):
+    source = viewer.add_image(noisy(32, 32))
+    widget.picker.form.fields["contrast"].entry.value = ""
+    run(widget)
+    source.data[...] //= 10
+    expected = pde.denoise(source.data, widget.picker.method).image
+    assert_array_equal(run(widget)["result"].data, expected)

@@ -1,15 +1,18 @@
 """Keeps the unset settings estimated, in the background, for the form and the preview."""
 
+import threading
 from collections.abc import Callable, Mapping
 from itertools import count
 from typing import Any
 
+import numpy as np
 from psygnal import Signal
 
 from ...solver.method import Method
 from ...solver.plan import Plan
 from ...solver.sample import Sample
 from ...solver.source import Source
+from ...solver.threads import check_cancelled
 from ..parts.fields import rounded
 from ..parts.task import Task
 
@@ -20,33 +23,71 @@ FINDINGS: dict[str, tuple[str, Callable[[float], str]]] = {
 }
 
 
+class Planner:
+    """Resolves methods for one source, in any thread. It keeps the samples and the last plan."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self._samples: dict[int, Sample] = {}
+        self._last: tuple[Method, Plan] | None = None
+        self._lock = threading.Lock()
+
+    def plan(self, method: Method, recheck: bool = False) -> Plan:
+        """With `recheck`, notice pixels changed in place, of which napari says nothing."""
+        while not self._lock.acquire(timeout=0.05):  # the other thread may be at this very plan
+            check_cancelled()
+        try:
+            if recheck and not self._unchanged():
+                self._samples, self._last = {}, None
+            if self._last is None or self._last[0] != method:
+                self._last = method, self._resolved(method)
+            return self._last[1]
+        finally:
+            self._lock.release()
+
+    def _unchanged(self) -> bool:
+        channels = self.source.layout.channels
+        return all(
+            np.array_equal(old.patches, Sample.of(self.source, channels[n]).patches, equal_nan=True)
+            for n, old in self._samples.items()
+        )
+
+    def _resolved(self, method: Method) -> Plan:
+        channels = count()
+
+        def resolve(part: Method, fresh: Sample) -> Method:
+            sample = self._samples.setdefault(next(channels), fresh)
+            sample.findings = fresh.findings
+            return part.resolve(sample)
+
+        return Plan.of(self.source, method, resolve)
+
+
 class Estimates:
-    """The plan for the latest source and method. The source's sample is read only once."""
+    """The plan for the latest source and method."""
 
     changed = Signal()
 
     def __init__(self, task: Task) -> None:
         self.task = task
+        self.planner: Planner | None = None
+        self.method: Method | None = None
         self.plan: Plan | None = None
         self.problem = ""
-        self._source: Source | None = None
-        self.method: Method | None = None
-        self._samples: dict[int, Sample] = {}
 
     def is_for(self, source: Source | None, method: Method | None) -> bool:
-        return source is self._source and method == self.method
+        return source is (self.planner and self.planner.source) and method == self.method
 
     def request(self, source: Source | None, method: Method | None) -> None:
         if self.is_for(source, method):
             return
-        if source is not self._source:
-            self._samples = {}
-        self._source, self.method, self.plan, self.problem = source, method, None, ""
-        if source is None or method is None:
+        if not self.is_for(source, self.method):
+            self.planner = source and Planner(source)
+        self.method, self.plan, self.problem = method, None, ""
+        if (planner := self.planner) is None or method is None:
             self.task.cancel()
         else:
-            samples = self._samples
-            self.task.start(lambda _: _plan(source, method, samples), self._found, self._failed)
+            self.task.start(lambda _: planner.plan(method), self._found, self._failed)
         self.changed.emit()
 
     def _found(self, plan: Plan) -> None:
@@ -56,18 +97,6 @@ class Estimates:
     def _failed(self, error: Exception) -> None:
         self.problem = str(error)
         self.changed.emit()
-
-
-def _plan(source: Source, method: Method, samples: dict[int, Sample]) -> Plan:
-    channels = count()
-
-    def resolve(method: Method, fresh: Sample) -> Method:
-        sample = samples.setdefault(next(channels), fresh)
-        if sample is not fresh:
-            sample.findings = fresh.findings
-        return method.resolve(sample)
-
-    return Plan.of(source, method, resolve)
 
 
 def in_words(info: Mapping[str, Any]) -> str:

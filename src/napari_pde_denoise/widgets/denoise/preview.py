@@ -14,7 +14,17 @@ from ...solver.grid import Array
 from ...solver.layout import Index
 from ...solver.plan import Plan
 from ...solver.source import Source
-from ..layers.overlay import KEY, LOOKS, PREVIEW, RESULT, looks, placement, role, selection_kept
+from ..layers.overlay import (
+    KEY,
+    LOOKS,
+    PREVIEW,
+    RESULT,
+    is_preview,
+    looks,
+    placement,
+    role,
+    selection_kept,
+)
 from ..layers.view import displayed_axes, window_in_view
 from ..parts.layout import Note, Row, explain
 from ..parts.panel import Panel
@@ -51,7 +61,7 @@ class Frame:
 class Preview(Row):
     """The switch, the split, and the work behind them."""
 
-    shown = Signal()
+    updated = Signal()
     remarked = Signal(str)
 
     def __init__(self, panel: Panel) -> None:
@@ -62,7 +72,7 @@ class Preview(Row):
         self.before = BeforeButton(panel.viewer)
         explain(self.switch, "Denoise what is in view, as you change settings, pan and slide.")
         explain(self.split, "Split the preview: noisy on the left, denoised on the right.")
-        super().__init__(None, self.switch, Note("split"), self.split, self.before)
+        super().__init__(None, self.switch, Note("  Split"), self.split, self.before)
         self.native.layout().setStretch(2, 1)
         self.layer: Image | None = None
         self._subject: Subject | None = None
@@ -85,6 +95,11 @@ class Preview(Row):
         """Preview this from now on. With `None`, the last frame stays until there is another."""
         self._subject = subject
         self._watch()
+
+    def take_over(self, other: "Preview") -> None:
+        """Go on where another widget's preview stops."""
+        on, other.switch.value = other.switch.value, False
+        self.switch.value, self.split.value = on, other.split.value
 
     def clear(self) -> None:
         """Drop the work under way, and take the layer out."""
@@ -126,7 +141,7 @@ class Preview(Row):
         self._frame = frame
         self._draw()
         self.remarked.emit("The view is large: the preview covers its middle." * frame.partial)
-        self.shown.emit()
+        self.updated.emit()
         self._watch()
 
     def _draw(self) -> None:
@@ -142,6 +157,8 @@ class Preview(Row):
             own = {"name": f"{source.name} preview", "metadata": {KEY: {"role": PREVIEW}}}
             self.layer = Image(pixels, multiscale=False, **own, **place, **looks(source))
             with selection_kept(self._viewer):
+                for other in list(filter(is_preview, layers)):  # its widget then switches off
+                    layers.remove(other)
                 layers.append(self.layer)
             return
         if (self.layer.translate != place["translate"]).any():

@@ -24,6 +24,7 @@ from ...solver.source import Source, unmasked
 from ..layers.regions import Region
 from ..parts.method_picker import plain_methods
 from .crop import inside, run_crop, size_of, surroundings
+from .estimates import Planner
 from .large import loaded
 
 RESIDUAL = "residual"
@@ -40,7 +41,7 @@ class Keeping(StrEnum):
 class Order:
     """One image's run."""
 
-    source: Source
+    planner: Planner
     method: Method
     dtype: Any
     maps: tuple[str, ...]
@@ -48,6 +49,10 @@ class Order:
     path: Path | None = None  # of the OME-Zarr to write
     unit: str = ""
     region: Callable[[], Region] | None = None
+
+    @property
+    def source(self) -> Source:
+        return self.planner.source
 
 
 @dataclass(frozen=True)
@@ -82,10 +87,9 @@ def map_names(plan: Plan) -> list[str]:
 
 
 def fulfil(order: Order, progress: Progress, cancel: threading.Event) -> Outcome:
-    source = order.source
+    source, plan = order.source, order.planner.plan(order.method, recheck=True)
     if order.region:
-        return _within_region(order, order.region(), progress)
-    plan = Plan.of(source, order.method)
+        return _within_region(order, plan, order.region(), progress)
     if order.path:
         result = _written(order, plan, order.path, progress, cancel)
     elif order.lazy:
@@ -133,10 +137,9 @@ def _written(
     return replace(result, info=plan.info([{}] * len(plan.methods)) | result.info)
 
 
-def _within_region(order: Order, region: Region, progress: Progress) -> Outcome:
+def _within_region(order: Order, plan: Plan, region: Region, progress: Progress) -> Outcome:
     """Outside the region, the source and empty maps; of too large an image, only the box."""
     source, budget = order.source, memory.default_budget()
-    plan = Plan.of(source, order.method)
     crop = surroundings(source.layout, plan, region.box)
     if needed_bytes(order, size_of(crop)) > budget:
         raise ValueError("The region is too large for memory. Mark a smaller one, or none.")

@@ -21,6 +21,7 @@ from ..layers.view import displayed_axes
 from ..parts.method_picker import plain_methods
 from ..parts.panel import Panel
 from ..parts.task import Job
+from .estimates import Planner
 from .image_box import ImageBox
 from .output_box import OutputBox
 from .result_layers import layers_for, prepared, run_name
@@ -44,26 +45,31 @@ class Runner:
         self._sources: WeakSet[Image] = WeakSet()
         panel.listen(panel.viewer.layers.events.removed, self._layer_removed)
 
-    def start(self, method: Method) -> None:
-        """Raises `ValueError` for what can be seen to be wrong at once."""
+    def start(self, method: Method, planner: Planner) -> None:
+        """Raises `ValueError` for what can be seen to be wrong at once.
+
+        `planner` is the shown image's, which has usually done the estimating already.
+        """
         assert self._image.layer is not None
         several = self._output.all_selected.value and self._image.selected
         targets = self._kept(
-            [self._target(each, method) for each in several or [self._image.layer]]
+            [self._target(each, method, planner) for each in several or [self._image.layer]]
         )
         if targets:
             self._sources = WeakSet(target.layer for target in targets)
             work = partial(_work, [(target.order, target.layer.rgb) for target in targets])
             self.task.start(work, partial(self._add, targets, time.monotonic()))
 
-    def _target(self, layer: Image, method: Method) -> Target:
+    def _target(self, layer: Image, method: Method, planner: Planner) -> Target:
         source, level = self._image.axes.read_like(layer)
+        if layer is not self._image.layer:
+            planner = Planner(source)
         region = None
         if (marks := self._output.region.value) is not None:
             plane, whole = displayed_axes(self._viewer, layer), source.layout.index({})
             region = region_finder(marks, layer, level, plane, whole, through=True)
         dtype = self._output.dtype_for(layer, source)
-        return Target(layer, level, Order(source, method, dtype, self._output.maps, region=region))
+        return Target(layer, level, Order(planner, method, dtype, self._output.maps, region=region))
 
     def _kept(self, targets: list[Target]) -> list[Target]:
         """The targets with where their results go; none if the user backs out."""

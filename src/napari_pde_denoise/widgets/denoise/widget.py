@@ -10,9 +10,9 @@ from napari.layers import Image, Layer
 from napari.viewer import Viewer
 
 from ...solver.method import Family, Method
-from ...solver.plan import Plan
 from ...solver.recipe import Recipe
 from ...solver.source import Source
+from ..layers.regions import MARKING_LAYERS
 from ..parts.layout import Column, Note, Row, button
 from ..parts.method_picker import MethodPicker, plain_methods
 from ..parts.panel import Panel, open_panel
@@ -92,9 +92,9 @@ class DenoiseWidget(Panel):
     # What the user does.
 
     def run(self) -> None:
-        if not self.runner.task.busy and not self.obstacle():
+        if self.estimates.planner and not self.runner.task.busy and not self.obstacle():
             try:
-                self.runner.start(self.picker.method)
+                self.runner.start(self.picker.method, self.estimates.planner)
             except ValueError as error:
                 notify(error)
 
@@ -103,10 +103,7 @@ class DenoiseWidget(Panel):
         family = plain_methods(recipe.method)[-1].family or self.family
         widget = self if family is self.family else open_panel(self.viewer, family)
         if widget is not self:
-            self.preview.switch.value, widget.preview.switch.value = (
-                False,
-                self.preview.switch.value,
-            )
+            widget.preview.take_over(self.preview)
             widget.image.picker.value = self.image.layer
         widget.picker.put(recipe.method)
         widget.output.put_dtype(recipe.dtype)
@@ -123,7 +120,9 @@ class DenoiseWidget(Panel):
         if self.image.layer is None:
             return "Open an image to denoise, or try File > Open Sample > PDE Denoise."
         if not isinstance(active, Image | None) and active not in self.marking_layers():
-            return f"The active layer is a {type(active).__name__} layer. Select an image layer."
+            marks = isinstance(active, MARKING_LAYERS)
+            remedy = "Select an image" + ", or choose this layer as a region" * marks
+            return f"The active layer is a {type(active).__name__} layer. {remedy}."
         try:
             spacing = self.image.axes.source.layout.grid_spacing
             for part in plain_methods(self.picker.method):
@@ -151,6 +150,7 @@ class DenoiseWidget(Panel):
     def _source_changed(self) -> None:
         self.preview.follow(None)
         self.preview.clear()
+        self.findings.say("")
         if self.image.layer is not None:
             self.picker.fit(float(np.ptp(self.image.layer.contrast_limits)) or 1.0)
         self._request_estimates()
@@ -174,7 +174,10 @@ class DenoiseWidget(Panel):
             self.findings.say(in_words(plan.info([{}] * len(plan.methods))))
             self.output.offer_maps(map_names(plan))
         else:
-            self.findings.say("Looking at the noise…" if self.estimates.task.busy else "")
+            # The last findings stay, greyed, so that the form does not jump under a moving slider.
+            waiting = self.findings.value or "Looking at the noise…"
+            self.findings.say(waiting if self.estimates.task.busy else "")
+        self.findings.enabled = plan is not None
         self.preview.follow(subject)
         self.show_state()
 
@@ -202,7 +205,7 @@ class DenoiseWidget(Panel):
             use(recipe(method))
         elif self.estimates.plan:
             use(recipe(self.estimates.plan.method))
-        else:
+        elif planner := self.estimates.planner:
             self._recipe_task.start(
-                lambda _: Plan.of(source, method), lambda plan: use(recipe(plan.method))
+                lambda _: planner.plan(method), lambda plan: use(recipe(plan.method))
             )

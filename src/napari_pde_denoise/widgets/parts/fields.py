@@ -11,11 +11,14 @@ from ...solver.settings import INTENSITY, Setting
 from .layout import Choice, Note, Row
 
 TICKS = 1000
-ENTRY_LETTERS = 11
+ENTRY_LETTERS = 12
+UNSET_STYLE = "QLineEdit { background: transparent; border: 1px solid #80808080; padding: 1px; }"
 
 
 def spoken(name: str) -> str:
-    """`half_grid` as "Half grid"."""
+    """`half_grid` as "Half grid", `tv` as "TV", and a symbol such as `q0` as it is."""
+    if len(name) <= 2:
+        return name.upper() if name.isalpha() else name
     return name.replace("_", " ").capitalize()
 
 
@@ -61,8 +64,9 @@ class Field(Row):
 
 class SwitchField(Field):
     def __init__(self, setting: Setting) -> None:
-        self.box = CheckBox(text="")
+        self.box = CheckBox(text=spoken(setting.name))
         super().__init__(setting, self.box)
+        self[0].value = ""
         self.box.changed.connect(lambda: self.edited.emit())
 
     @property
@@ -100,6 +104,8 @@ class TextField(Field):
         self.entry.native.setClearButtonEnabled(setting.estimated)
         super().__init__(setting, self.entry)
         self.entry.changed.connect(lambda: self.edited.emit())
+        self.entry.native.textChanged.connect(self._restyle)
+        self._restyle("")
         self.show_estimates(())
 
     @property
@@ -108,6 +114,12 @@ class TextField(Field):
         if not text or text.lower() == "auto":
             return None if self.setting.estimated else self.setting.default
         return self._parse(text)
+
+    def _restyle(self, text: str) -> None:
+        """An estimate stands in an empty frame, where its faint text can be read."""
+        style = "" if text else UNSET_STYLE
+        if style != self.entry.native.styleSheet():
+            self.entry.native.setStyleSheet(style)
 
     def _parse(self, text: str) -> Any:
         return numbers(text, spoken(self.setting.name))
@@ -176,8 +188,9 @@ class NumberField(TextField):
         if setting.usual:
             return setting.usual
         if setting.unit.startswith(INTENSITY):
-            return self._span / 2000, self._span
-        if high - low <= 100:
+            typical = self._estimate or self._span / 20
+            return min(self._span / 2000, typical / 10), max(self._span, 3 * typical)
+        if high - low <= 100 and not 0 < (setting.default or 0) < (high - low) / 50:
             return low, high
         middle = setting.default or self._estimate
         return (max(low, middle / 20), min(high, middle * 20)) if middle else (0, 1)

@@ -161,4 +161,4 @@ def _with_part(whole: Method, path: Path, part: Method) -> Method:
         return part
     methods = list(whole.methods)
     methods[path[0]] = _with_part(methods[path[0]], path[1:], part)
-    return type(whole)(methods)
+    return whole.replace(methods=methods)

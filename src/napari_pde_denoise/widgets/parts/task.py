@@ -111,8 +111,8 @@ class Task(QObject):
     def _start_waiting(self) -> None:
         if self._working or not (self._waiting and self.job):
             return
-        if pool := QThreadPool.globalInstance():
-            pool.setMaxThreadCount(max(pool.maxThreadCount(), FEWEST_WORKERS))
+        pool: Any = QThreadPool.globalInstance()
+        pool.setMaxThreadCount(max(pool.maxThreadCount(), FEWEST_WORKERS))
         worker = _Worker(self._waiting, self.job)
         self._working, self._waiting = True, None
         worker.finished.connect(self._finish)
