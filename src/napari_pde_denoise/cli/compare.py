@@ -79,7 +79,8 @@ def compare(
     masks = {"region": region, "background": background}
     options: dict[str, Any] = {k: loaded(files.read(v).data) for k, v in masks.items() if v}
     options |= {"noisy": first.data} if blind else {"data_range": data_range, "fit": fit}
-    entries, pictures = [], []
+    entries = []
+    pictures: list[Any] = []
     for path in images:
         try:
             data = pixels_like(path, first)

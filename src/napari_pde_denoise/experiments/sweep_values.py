@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..solver.flow import Flow
 from ..solver.method import Method
 from ..solver.plan import Plan
 from ..solver.settings import Setting
@@ -43,13 +44,14 @@ def usual_values(source: Source, method: Method, setting: Setting) -> list[Any]:
     if middle and middle > 0 and not (setting.usual and setting.usual[0] < 0):
         numbers = np.geomspace(middle / SPREAD, middle * SPREAD, COUNT)
     else:
-        numbers = np.linspace(*(setting.usual or (0, 1)), COUNT)
+        first, last = setting.usual or (0, 1)
+        numbers = np.linspace(first, last, COUNT)
     bounds = setting.bounds
     within = np.clip(numbers, bounds.get("ge", -math.inf), bounds.get("le", math.inf))
     values = {_rounded(number, setting) for number in within}
     low, high = bounds.get("gt", -math.inf), bounds.get("lt", math.inf)
-    if setting.name == "step":
-        high = np.nextafter(method.step_limit(source.layout.grid_spacing), math.inf)  # type: ignore[attr-defined]
+    if isinstance(method, Flow) and setting.name == "step":
+        high = np.nextafter(method.step_limit(source.layout.grid_spacing), math.inf)
     return sorted(value for value in values if low < value < high)
 
 

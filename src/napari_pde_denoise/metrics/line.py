@@ -37,7 +37,7 @@ def profile(image: Any, points: Any, *, spacing: Any = None) -> Profile:
         return np.append(0, np.linalg.norm(np.diff(path, axis=0) * scale, axis=1).cumsum())
 
     marks = lengths(1)
-    along = np.linspace(0, marks[-1], min(math.ceil(marks[-1] - 1e-9) + 1, MOST_SAMPLES))
+    along = np.linspace(0, marks[-1], min(math.ceil(round(marks[-1], 2)) + 1, MOST_SAMPLES))
     places = np.column_stack([np.interp(along, marks, coordinate) for coordinate in path.T])
     distance = np.interp(along, marks, lengths(1 if spacing is None else np.asarray(spacing)))
     return Profile(distance, _sampled(source, places))

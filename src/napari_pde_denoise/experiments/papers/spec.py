@@ -109,7 +109,7 @@ class Experiment(_Strict):
         for change in (self.case, self.parts[part], self.rows[row], self.columns[column]):
             fields |= change.model_dump(include=set(Case.model_fields), exclude_unset=True)
             settings |= change.settings | {k: v[column] for k, v in change.by_column.items()}
-        return Case(**fields | {"settings": dict(sorted(settings.items()))})
+        return Case.model_validate(fields | {"settings": dict(sorted(settings.items()))})
 
 
 class Paper(_Strict):

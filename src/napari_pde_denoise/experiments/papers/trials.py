@@ -107,7 +107,7 @@ def run_case(case: Case, subject: Subject, crop_ssim: bool, seed: int) -> Trial:
         reference = denoise(noisy, method_from_dict(case.against)).image
     if case.method is None:
         return Trial(reference, noisy, None, crop_ssim)
-    method, trace = method_of(case), []
+    method, trace = method_of(case), list[float]()
     if case.stop:
         method, trace = _stopped_at_best(method, noisy, reference)
     return Trial(reference, noisy, denoise(noisy, method), crop_ssim, trace)

@@ -1,6 +1,6 @@
 """Sets up a sweep of one setting."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from magicgui.widgets import CheckBox, LineEdit
 
@@ -72,7 +72,7 @@ class SweepPage(Page):
             noisy, reference = source.data, clean.data if clean else None
             if index != whole and (not clean or clean.layout.shape == source.layout.shape):
                 noisy, reference = source.read(index), clean.read(index) if clean else None
-            options = {"reference": reference, "axes": axes, "spacing": spacing}
+            options: dict[str, Any] = {"reference": reference, "axes": axes, "spacing": spacing}
             return sweep(noisy, method, setting.name, values, **options, progress=job.progress)
 
         def show(done: Sweep) -> None:

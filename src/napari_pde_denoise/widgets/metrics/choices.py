@@ -9,7 +9,6 @@ from magicgui.widgets import CheckBox
 from napari.layers import Image, Layer
 from psygnal import Signal
 
-from ...solver.method import Method
 from ...solver.recipe import Recipe
 from ...solver.settings import INTENSITY, Setting
 from ...solver.source import Source
@@ -39,11 +38,11 @@ RANGE = Setting(
 )
 
 
-def method_of(layer: Layer) -> Method | None:
-    """The method that made a result."""
+def recipe_of(layer: Layer) -> Recipe | None:
+    """What made a result."""
     if role(layer) == RESULT:
         with suppress(ValueError, KeyError):
-            return Recipe.from_dict(layer.metadata[KEY]["recipe"]).method
+            return Recipe.from_dict(layer.metadata[KEY]["recipe"])
     return None
 
 
@@ -138,7 +137,7 @@ class Choices(Column):
         return Subject(
             layer.name,
             source,
-            method_of(layer),
+            recipe_of(layer),
             read(reference),
             read(noisy),
             noisy is own,

@@ -38,7 +38,7 @@ class ProfilePage(Column):
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._replot)
         self.lines.changed.connect(lambda: self._request())
-        self.task.busy_changed.connect(lambda busy: busy or self._request())
+        self.task.busy_changed.connect(lambda _: self._request())
         panel.listen(panel.viewer.layers.events, self._layer_changed)
         panel.listen(panel.viewer.dims.events.point, self._request)
 

@@ -2,7 +2,7 @@
 
 import html
 import math
-from typing import Any
+from typing import Any, cast
 
 from psygnal import Signal
 from qtpy.QtCore import Qt
@@ -26,7 +26,7 @@ class ScoreTable(Holder):
     picked = Signal(int)  # the entry whose row the user selected
 
     def __init__(self) -> None:
-        self.view: Any = QTableView()
+        self.view = cast(Any, QTableView())
         self.model = QStandardItemModel(self.view)
         self.model.setSortRole(ORDER)
         self.view.setModel(self.model)

@@ -21,7 +21,7 @@ from ..parts.panel import Panel
 from ..parts.task import Job, notify
 from ..parts.task_bar import TaskBar
 from . import work
-from .choices import Choices, method_of, shape_of
+from .choices import Choices, recipe_of, shape_of
 from .diffusivity_page import DiffusivityPage
 from .display import ExportButton, Tabs
 from .profile_page import ProfilePage
@@ -66,7 +66,7 @@ class MetricsWidget(Panel):
         self._grid, self._arranged = SideBySide(self), list[Image]()
         self._timer = QTimer(self.native)
         self._timer.setSingleShot(True)
-        self._timer.timeout.connect(partial(self._measure_missing, UNASKED_PIXELS))
+        self._timer.timeout.connect(lambda: self._measure_missing(UNASKED_PIXELS))
         self.choices.edited.connect(self._forget)
         self.choices.relisted.connect(self._catch_up)
         self.table.picked.connect(self._row_picked)
@@ -172,12 +172,13 @@ class MetricsWidget(Panel):
 
     def _show_outcomes(self) -> None:
         selected, ticked = self.selected, self.choices.layers.ticked
-        entries, self._rows, problems = [], [], {}
+        entries, self._rows = [], []
+        problems: dict[str, str] = {}
         for layer in ticked:
             outcome = self._outcomes.get(layer)
             if isinstance(outcome, dict):
-                method = method_of(layer)
-                entries.append(Entry(layer.name, summary(method) if method else "", outcome))
+                recipe = recipe_of(layer)
+                entries.append(Entry(layer.name, summary(recipe.method) if recipe else "", outcome))
                 self._rows.append(layer)
             elif outcome:
                 problems.setdefault(outcome, f"{layer.name}: {outcome}")
@@ -237,7 +238,7 @@ class MetricsWidget(Panel):
 
     def _update_pages(self) -> None:
         self.profile.follow(self._compared() if self.tabs.page is self.profile else ())
-        results = [layer for layer in self.choices.layers.ticked if method_of(layer)]
+        results = [layer for layer in self.choices.layers.ticked if recipe_of(layer)]
         subject = None
         if self.tabs.page is self.diffusivity and (
             layer := self.selected or next(iter(results), None)

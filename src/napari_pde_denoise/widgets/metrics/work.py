@@ -16,7 +16,6 @@ from ...metrics.diffusivity import DiffusivityAnalysis
 from ...metrics.scores import Scores
 from ...solver.grid import Array
 from ...solver.maps import Maps, derive_whole
-from ...solver.method import Method
 from ...solver.plan import Plan
 from ...solver.recipe import Recipe
 from ...solver.result import Result
@@ -34,7 +33,7 @@ class Subject:
 
     name: str
     source: Source
-    method: Method | None  # that made it
+    recipe: Recipe | None  # that made it
     reference: Source | None
     noisy: Source | None
     is_from_noisy: bool
@@ -55,6 +54,11 @@ class Subject:
         return mask
 
 
+def _as_run(source: Source, recipe: Recipe) -> Source:
+    """With the axes and spacing of the run, which the user may have typed in."""
+    return Source.of(source.data, recipe.axes, recipe.spacing)
+
+
 def scores_of(subject: Subject) -> Scores:
     reference, noisy = subject.reference, subject.noisy
     scores = metrics.compare(
@@ -66,8 +70,9 @@ def scores_of(subject: Subject) -> Scores:
         fit=subject.fit,
         **subject.masks,
     )
-    if not reference and noisy and subject.method and subject.is_from_noisy and not subject.region:
-        scores |= estimated_error(noisy, subject.method)
+    recipe = subject.recipe
+    if not reference and noisy and recipe and subject.is_from_noisy and not subject.region:
+        scores |= estimated_error(_as_run(noisy, recipe), recipe.method)
     return scores
 
 
@@ -104,15 +109,15 @@ def map_of(kind: str, subject: Subject) -> Array:
 
 def analysis_of(subject: Subject) -> DiffusivityAnalysis:
     """The diffusivity follows from the result and its method, so nothing need run again."""
-    if subject.method is None:
+    if (recipe := subject.recipe) is None:
         raise ValueError(f"{subject.name} was not denoised here. Select a result in the table.")
-    source = subject.source
+    source = _as_run(subject.source, recipe)
     require_room(source, 6, CROP)
-    plan = Plan.of(source, subject.method)
+    plan = Plan.of(source, recipe.method)
     if any(method.stages()[-1].recorded for method in plan.methods):
         raise ValueError("This method only switches pixels on or off. Its detection map shows it.")
     maps = Maps(plan, {}, partial(derive_whole, result=source, plan=plan, records={}))
-    result = Result(source.data, maps, {}, Recipe(subject.method, source.layout.axes))
+    result = Result(source.data, maps, {}, recipe)
     return metrics.diffusivity_analysis(result, region=subject.masks.get("region"))
 
 

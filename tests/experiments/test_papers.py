@@ -1,0 +1,134 @@
+import csv
+import re
+
+import imageio.v3 as imageio
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter
+from skimage import data
+from skimage.metrics import peak_signal_noise_ratio
+
+import napari_pde_denoise as pde
+from napari_pde_denoise.experiments import reproduce
+from napari_pde_denoise.experiments.papers import run
+from napari_pde_denoise.experiments.papers.images import Subject, subject_for
+from napari_pde_denoise.experiments.papers.spec import PAPERS, Case, paper_named
+from napari_pde_denoise.experiments.papers.trials import QUANTITIES, method_of, run_case
+from napari_pde_denoise.solver.flow import Flow
+
+CLEAN = data.camera()[::2, ::2]
+NOISY = pde.noise.gaussian(CLEAN, 30).clip(0, 255).astype(np.uint8)
+
+
+def find(done, **wanted):
+    (record,) = (each for each in done.records if wanted.items() <= each.items())
+    return record
+
+
+@pytest.fixture
+def small_images(monkeypatch):
+    """Every image counts as an original, and is tiny."""
+
+    def subject(key, image, found):
+        return Subject(image.title, CLEAN[60:84, 110:134], original=True)
+
+    monkeypatch.setattr(run, "subject_for", subject)
+
+
+@pytest.mark.parametrize("name", PAPERS)
+def test_the_data_is_whole(name):
+    paper = paper_named(name)
+    for key, image in paper.images.items():
+        stand_in = subject_for(key, image, {})
+        assert (stand_in.clean.dtype, stand_in.clean.ndim, stand_in.original) == ("u1", 2, False)
+    for experiment in paper.experiments:
+        assert set(experiment.measures) <= set(QUANTITIES)
+        rows = {row.published_as or row.label or row.image for row in experiment.rows}
+        for part in experiment.parts:
+            published = part.published or experiment.published
+            assert set() < set(published) <= set(experiment.measures)
+            for by_row in published.values():
+                assert set(by_row) <= rows
+                assert {len(values) for values in by_row.values()} == {len(experiment.columns)}
+        for cell in experiment.cells():
+            if cell.case.method and isinstance(method := method_of(cell.case), Flow):
+                method.check((1, 1))
+
+
+def test_every_table_of_every_paper_runs(small_images, monkeypatch):
+    trials = {}
+
+    def once_for_all_images(case, *rest):
+        key = case.model_copy(update={"image": ""}).key
+        if key not in trials:
+            trials[key] = run_case(case, *rest)
+        return trials[key]
+
+    monkeypatch.setattr(run, "run_case", once_for_all_images)
+    done = reproduce()
+    tables = {name: {r["table"] for r in done.records if r["paper"] == name} for name in PAPERS}
+    numbers = {"mohammadi": "1234567", "spatial-report": "12345", "soheili": "12", "deng": "156789"}
+    expected = {name: {f"Table {n}" for n in numbers.get(name, "1")} for name in PAPERS}
+    expected["mohammadi"].add("Figure 15")
+    assert tables == expected
+    quoted = find(done, table="Table 9", part="Lena", row="SGM", column="20%", measure="psnr")
+    assert (quoted["measured"], quoted["published"]) == (None, 33.74)
+    assert quoted["method"] == "quoted as published"
+
+
+def test_originals_are_measured_and_set_beside_the_published_values(tmp_path):
+    imageio.imwrite(tmp_path / "Office.PNG", CLEAN, extension=".png")
+    imageio.imwrite(tmp_path / "office_noisy.tif", NOISY)
+    shares = []
+    done = reproduce("mohammadi", images=tmp_path, progress=shares.append)
+    record = find(done, table="Table 1", column="2", measure="psnr")
+    blurred = gaussian_filter(NOISY.astype(float), 2, truncate=3)
+    expected = peak_signal_noise_ratio(CLEAN.astype(float), blurred, data_range=255)
+    assert record["measured"] == pytest.approx(expected)
+    assert (record["published"], record["source"]) == (21.34, "original")
+    assert record["difference"] == record["measured"] - 21.34
+    assert not done.stand_ins
+    assert (shares == sorted(shares), shares[-1]) == (True, 1)
+
+
+def test_stand_ins_say_so_and_show_nothing_published(tmp_path):
+    done = reproduce("soheili")
+    table, report = done.save(tmp_path)
+    rows = list(csv.DictReader(table.read_text().splitlines()))
+    assert {(row["source"], row["published"]) for row in rows} == {("stand-in", "")}
+    assert done.stand_ins == ("lena256", "rice256")
+    page = report.read_text(encoding="utf-8")
+    assert "Stand-in images" in page
+    assert "only cited" in page
+    links = re.findall(r'(?:src|href)="(.{5})', page)
+    assert {link if link == "data:" else link[0] for link in links} == {"data:", "#"}
+
+
+def test_a_search_stops_at_the_best_step():
+    settings = {"time": 20, "step": 0.1}
+    case = Case(noise="gaussian", level=30, method="heat", stop="best", settings=settings)
+    trial = run_case(case, Subject("", CLEAN, True, NOISY), True, 0)
+    times = np.arange(30) / 10
+    every = pde.experiments.sweep(NOISY, pde.Heat(step=0.1), "time", times, reference=CLEAN)
+    assert trial.result.method.time == every.best_value
+    assert trial.trace[:30] == pytest.approx(every.scores["psnr"], abs=0.2)
+
+
+def test_the_seed_sets_the_noise(small_images):
+    first, again, other = (reproduce("balar", seed=seed).records for seed in (1, 1, 2))
+    assert first == again != other
+
+
+def test_bad_input_is_explained(tmp_path):
+    with pytest.raises(ValueError, match="The papers are mohammadi"):
+        reproduce("perona")
+    with pytest.raises(ValueError, match="not a folder"):
+        reproduce(images=tmp_path / "absent")
+    with pytest.raises(ValueError, match="Name them lena256, rice256"):
+        reproduce("soheili", images=tmp_path)
+    imageio.imwrite(tmp_path / "lena256.png", CLEAN[:50])
+    with pytest.raises(ValueError, match=r"lena256.png has shape \(50, 256\)"):
+        reproduce("soheili", images=tmp_path)
+    (tmp_path / "lena256.png").write_bytes(b"\x89PNG")
+    with pytest.raises(ValueError, match=r"lena256\.png cannot be read"):
+        reproduce("soheili", images=tmp_path)

@@ -1,0 +1,147 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from skimage import data
+
+import napari_pde_denoise as pde
+from napari_pde_denoise.widgets.experiments.noise_page import KINDS
+from napari_pde_denoise.widgets.layers.overlay import KEY, to_world
+from napari_pde_denoise.widgets.metrics.views import grid_of
+from napari_pde_denoise.widgets.parts.panel import open_panel
+
+CLEAN = data.camera()[80:144, 180:260]
+NOISY = pde.noise.gaussian(CLEAN, 20)
+PLACE = {"scale": (2, -2), "translate": (7, -3), "rotate": 20, "shear": [0.2], "units": ("um",) * 2}
+
+
+@pytest.fixture
+def panel(dock):
+    return dock("Experiments")
+
+
+@pytest.fixture
+def press(panel, finish):
+    def run(page):
+        panel.tabs.turn_to(page)
+        panel.run_button.native.click()
+        finish(panel)
+
+    return run
+
+
+@pytest.fixture
+def swept(viewer, panel, press):
+    clean = viewer.add_image(CLEAN, **PLACE)
+    viewer.add_image(NOISY, name="noisy", **PLACE)
+    panel.sweep.reference.value = clean
+    panel.sweep.picker.put(pde.Gaussian())
+    panel.sweep.values.value = "0.3, 1, 4"
+    press(panel.sweep)
+    return panel.sweep.result
+
+
+def test_with_no_image_it_says_why_but_papers_can_run(panel):
+    assert (panel.run_button.enabled, "Open an image" in panel.status.value) == (False, True)
+    panel.tabs.turn_to(panel.papers)
+    assert panel.run_button.enabled
+
+
+def test_each_kind_of_noise_is_the_librarys(viewer, panel, press):
+    clean = viewer.add_image(CLEAN, **PLACE)
+    values = {"sigma": 40000, "gain": 0.0002, "density": 0.3, "variance": 0.05, "looks": 2}
+    for name, value in (values | {"seed": 7}).items():
+        panel.noise.fields[name].entry.value = str(value)
+    for title, kind in KINDS.items():
+        viewer.layers.selection.active = clean
+        panel.noise.kind.value = title
+        press(panel.noise)
+        expected = kind.add(CLEAN, **{name: values[name] for name in kind.settings}, seed=7)
+        assert np.array_equal(viewer.layers[-1].data, expected)
+    assert np.allclose(to_world(viewer.layers[-1]), to_world(clean))
+    assert (panel.image.layer, panel.sweep.reference.value) == (viewer.layers[-1], clean)
+
+
+def test_unset_noise_suits_the_image_and_spares_alpha(viewer, panel, press):
+    image = np.dstack([CLEAN / 255] * 3 + [np.ones(CLEAN.shape)])
+    viewer.add_image(image, rgb=True, contrast_limits=(0, 1))
+    press(panel.noise)
+    added = viewer.layers[-1].data - image
+    assert added[..., :3].std() == pytest.approx(0.05, rel=0.05)
+    assert not added[..., 3].any()
+
+
+def test_a_sweep_is_a_stack_over_its_image_with_the_best_in_view(viewer, swept):
+    stack, source = viewer.layers[-1], viewer.layers["noisy"]
+    assert np.array_equal(stack.data[2], pde.denoise(NOISY, pde.Gaussian(sigma=4)).image)
+    assert stack.data_to_world((2, 5, 9)) == pytest.approx((2, *source.data_to_world((5, 9))))
+    assert stack.units[1:] == source.units
+    assert viewer.dims.point[0] == 1
+    assert swept.verdict.value.startswith("Best sigma: 1 (PSNR")
+
+
+def test_curve_and_slider_follow_each_other(viewer, swept):
+    viewer.dims.set_point(0, 2)
+    assert swept.plot.plots[0].mark == 4
+    axes = swept.plot.figure.axes[0]
+    swept._clicked(SimpleNamespace(inaxes=axes, x=axes.transData.transform((0.35, 0))[0]))
+    assert viewer.dims.point[0] == 0
+    swept.measure.value = "ssim"
+    assert swept.plot.plots[0].series[0].y == swept.sweep.scores["ssim"]
+    assert "SSIM" in swept.verdict.value
+
+
+def test_the_best_value_is_applied_or_opened(viewer, panel, swept, finish):
+    swept.apply.native.click()
+    finish(panel)
+    best = pde.denoise(NOISY, pde.Gaussian(sigma=1), spacing=(2, 2))
+    assert np.array_equal(viewer.layers[-1].data, best.image)
+    assert viewer.layers[-1].metadata[KEY]["recipe"] == best.recipe.to_dict()
+    assert panel.sweep.picker.method == best.method
+    swept.adjust.native.click()
+    assert open_panel(viewer, "Linear filters").picker.method == best.method
+
+
+def test_a_blind_sweep_of_the_slice_in_view(viewer, panel, press):
+    volume = viewer.add_image(np.stack([NOISY, NOISY + 50, NOISY]), translate=(10, 0, 0))
+    viewer.dims.set_point(0, 11)
+    panel.sweep.in_view.value = True
+    press(panel.sweep)
+    stack = viewer.layers[-1]
+    assert stack.data.shape[:2] == (9, 1)
+    assert stack.translate[1] == volume.translate[0] + 1
+    assert "Estimated MSE" in panel.sweep.result.verdict.value
+
+
+def test_bad_values_are_a_notification(viewer, panel, press, notifications):
+    viewer.add_image(NOISY)
+    panel.sweep.values.value = "1, soon"
+    press(panel.sweep)
+    assert "'soon'" in notifications[-1].message
+    assert (len(viewer.layers), panel.run_button.enabled) == (1, True)
+
+
+def test_deleting_the_image_mid_run_adds_nothing(viewer, panel, finish, notifications):
+    viewer.add_image(NOISY)
+    panel.tabs.turn_to(panel.sweep)
+    panel.run()
+    viewer.layers.clear()
+    finish(panel)
+    assert (len(viewer.layers), notifications) == (0, [])
+
+
+def test_deleting_the_stack_ends_the_sweep(viewer, swept):
+    viewer.layers.pop()
+    assert (swept.sweep, swept.native.isHidden()) == (None, True)
+
+
+def test_a_papers_figures_arrive_as_layers_and_leave_again(viewer, panel, press):
+    own = viewer.add_image(CLEAN)
+    panel.papers.paper.value = "spatial-report"
+    press(panel.papers)
+    assert [layer.name for layer in viewer.layers[2:]] == ["Noisy", "T 5", "T 30"]
+    assert (grid_of(viewer).enabled, own.visible) == (True, False)
+    assert "Stand-in" in panel.papers.summary.value
+    assert panel.papers.export.enabled
+    panel.papers.figure.value = ""
+    assert (list(viewer.layers), grid_of(viewer).enabled, own.visible) == ([own], False, True)
