@@ -19,7 +19,7 @@ from .tables import records_of, tables_of
 
 READING = (
     "Each cell holds the measured value. Where the image is the paper's own, the published value "
-    "and the difference stand beneath it, the difference in red if it is large. The best of rival "
+    "stands beneath it, with measured less published in brackets, red if large. The best of rival "
     "values is green. A baseline that a paper only cites cannot be run, and is quoted as published."
 )
 
@@ -121,7 +121,7 @@ def _paper_section(run: PaperRun) -> Section:
 
 def _experiment_section(run: PaperRun, experiment: Experiment) -> Section:
     subjects = {cell.case.image: run.subjects[cell.case.image] for cell in experiment.cells()}
-    image = f"Image: {next(iter(subjects.values())).title}." if len(subjects) == 1 else ""
+    image = f"Run on {next(iter(subjects.values())).title}." if len(subjects) == 1 else ""
     has_original = any(subject.original for subject in subjects.values())
     return Section(
         f"{experiment.name}: {experiment.title}",

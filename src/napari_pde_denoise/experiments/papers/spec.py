@@ -117,6 +117,7 @@ class Paper(_Strict):
     topic: str
     citation: str
     crop_ssim: bool = True
+    styles: dict[str, str] = {}  # by measure, where the paper prints fewer digits than usual
     images: dict[str, Image]
     experiments: list[Experiment]
 

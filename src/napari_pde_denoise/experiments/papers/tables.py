@@ -1,6 +1,7 @@
 """A paper's tables, with the published value under each measured one."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from ..report import parts
@@ -31,7 +32,13 @@ def tables_of(run: PaperRun, experiment: Experiment) -> Iterator[parts.Table]:
                 _shown(run, experiment, each, name, are_rivals) for each in zip(*grid, strict=True)
             ]
             caption = f"{part_label}: {_label(name)}".removeprefix(": ")
-            yield parts.Table(caption, header, list(zip(names, *down, strict=True)))
+            is_published = name in (experiment.parts[part].published or experiment.published)
+            lines = [
+                list(line)
+                for row, line in zip(experiment.rows, zip(names, *down, strict=True), strict=True)
+                if is_published or not row.quoted
+            ]
+            yield parts.Table(caption, header, lines)
 
 
 def records_of(run: PaperRun, experiment: Experiment) -> Iterator[dict[str, Any]]:
@@ -67,6 +74,7 @@ def _shown(
     run: PaperRun, experiment: Experiment, cells: Any, name: str, are_rivals: bool = True
 ) -> list[parts.Cell]:
     measure, _, tolerance = QUANTITIES[name]
+    measure = replace(measure, style=run.paper.styles.get(name, measure.style))
     values = [run.value(experiment, cell, name) for cell in cells]
     best = measure.best([value.measured for value in values]) if are_rivals else []
 

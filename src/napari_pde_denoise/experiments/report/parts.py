@@ -28,7 +28,7 @@ class Series(NamedTuple):
     label: str
     x: Sequence[float] | Sequence[str] | Array
     y: Sequence[float] | Array
-    style: Literal["points", "line", "published", "bars"] = "points"  # bars: x has their edges
+    style: Literal["points", "line", "published", "bars"] = "points"  # bars: per cent, between x
 
 
 @dataclass(frozen=True)

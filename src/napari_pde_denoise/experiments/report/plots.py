@@ -64,6 +64,7 @@ def _draw_series(axes: Axes, series: Series, colour: str) -> None:
     if series.style == "bars":
         axes.stairs(series.y, series.x, fill=True, color=colour)
         axes.set_yscale("log")  # one bin often holds most of the pixels
+        axes.set_ylim(0.005, 100)
         axes.yaxis.set_major_formatter(PLAIN)
     else:
         axes.plot(series.x, series.y, color=colour, **_STYLES[series.style])
