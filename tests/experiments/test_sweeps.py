@@ -9,8 +9,8 @@ from skimage import data
 import napari_pde_denoise as pde
 from napari_pde_denoise import api
 from napari_pde_denoise.experiments import room, sweep
+from napari_pde_denoise.experiments.sweep_report import verdict
 from napari_pde_denoise.experiments.sweep_values import parsed_values, setting_of, usual_values
-from napari_pde_denoise.experiments.sweeps import verdict
 from napari_pde_denoise.solver.method import registered
 from napari_pde_denoise.solver.source import Source
 

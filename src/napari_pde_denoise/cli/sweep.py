@@ -75,6 +75,7 @@ def sweep(
 
     from ..experiments import sweeps
     from ..experiments.report.saving import check_free, is_folder, paths_for
+    from ..experiments.sweep_report import comparison_of, verdict
     from ..experiments.sweep_values import parsed_values, setting_of
 
     chosen = chosen_method(method, settings, preset)
@@ -99,8 +100,8 @@ def sweep(
             fit=fit,
             progress=progress,
         )
-    print_table(sweeps.comparison_of(done))
-    say(sweeps.verdict(done))
+    print_table(comparison_of(done))
+    say(verdict(done))
     if output:
         say_written(done.save(output, overwrite=overwrite))
     if recipe and done.best_recipe:

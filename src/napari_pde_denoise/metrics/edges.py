@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict, Unpack
 
 import numpy as np
 from scipy.ndimage import correlate1d
@@ -14,6 +14,13 @@ THRESHOLD = 20 / 255  # of the data range, for Sobel's unnormalised magnitude in
 TIE = 1 + 1e-5  # whole numbers hit the threshold exactly; rescaling must not tip them over
 
 LOST, FALSE, KEPT = 1, 2, 3  # an edge in the reference alone, in the image alone, in both
+
+
+class Options(TypedDict, total=False):
+    data_range: float | None
+    axes: str | None
+    region: Any
+    fit: bool
 
 
 class Agreement(NamedTuple):
@@ -41,30 +48,17 @@ def epi(
     return agreement(Pair.of(reference, image, axes, region, data_range, fit)).recall
 
 
-def edge_precision(
-    reference: Any,
-    image: Any,
-    *,
-    data_range: float | None = None,
-    axes: str | None = None,
-    region: Any = None,
-    fit: bool = False,
-) -> float:
-    """The per cent of the image's edge pixels that are edges of the reference too."""
-    return agreement(Pair.of(reference, image, axes, region, data_range, fit)).precision
+def edge_precision(reference: Any, image: Any, **options: Unpack[Options]) -> float:
+    """The per cent of the image's edge pixels that are edges of the reference too.
+
+    The options are those of `epi`.
+    """
+    return agreement(Pair.of(reference, image, **options)).precision
 
 
-def edge_f1(
-    reference: Any,
-    image: Any,
-    *,
-    data_range: float | None = None,
-    axes: str | None = None,
-    region: Any = None,
-    fit: bool = False,
-) -> float:
-    """The harmonic mean of `epi` and `edge_precision`, in per cent."""
-    return agreement(Pair.of(reference, image, axes, region, data_range, fit)).f1
+def edge_f1(reference: Any, image: Any, **options: Unpack[Options]) -> float:
+    """The harmonic mean of `epi` and `edge_precision`, in per cent. The options are theirs."""
+    return agreement(Pair.of(reference, image, **options)).f1
 
 
 def edge_map(

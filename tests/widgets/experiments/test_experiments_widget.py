@@ -102,7 +102,7 @@ def test_the_best_value_is_applied_or_opened(viewer, panel, swept, finish):
     assert open_panel(viewer, "Linear filters").picker.method == best.method
 
 
-def test_a_blind_sweep_of_the_slice_in_view(viewer, panel, press):
+def test_a_blind_sweep_of_the_slice_in_view_applies_to_the_volume(viewer, panel, press, finish):
     volume = viewer.add_image(np.stack([NOISY, NOISY + 50, NOISY]), translate=(10, 0, 0))
     viewer.dims.set_point(0, 11)
     panel.sweep.in_view.value = True
@@ -111,6 +111,9 @@ def test_a_blind_sweep_of_the_slice_in_view(viewer, panel, press):
     assert stack.data.shape[:2] == (9, 1)
     assert stack.translate[1] == volume.translate[0] + 1
     assert "Estimated MSE" in panel.sweep.result.verdict.value
+    panel.sweep.result.apply.native.click()
+    finish(panel)
+    assert viewer.layers[-1].data.shape == volume.data.shape
 
 
 def test_bad_values_are_a_notification(viewer, panel, press, notifications):

@@ -12,18 +12,20 @@ from scipy.linalg import block_diag
 
 from ... import api
 from ...experiments import Sweep
-from ...experiments.sweeps import curve_of, verdict, written
+from ...experiments.room import require_room
+from ...experiments.sweep_report import curve_of, verdict, written
 from ...metrics.scores import MEASURES
 from ...solver.method import Method
 from ...solver.plan import Plan
+from ...solver.recipe import Recipe
+from ...solver.source import Source
 from ..denoise.result_layers import layers_for, run_name
 from ..denoise.run import Outcome
 from ..layers.overlay import KEY, looks, placement, selection_kept
 from ..metrics.display import ExportButton, PlotView
 from ..parts.layout import Choice, Column, Note, Row, button
-from ..parts.method_picker import plain_methods
 from ..parts.panel import open_panel
-from ..parts.task import notify
+from ..parts.task import Job, notify
 
 if TYPE_CHECKING:
     from .widget import ExperimentsWidget
@@ -112,37 +114,45 @@ class SweepResult(Column):
             self.hide()
             self._panel.sweep.setup.unfold()
 
-    def _best(self) -> tuple[Sweep, Image] | None:
-        """The sweep and its image, which becomes the panel's again."""
+    def _best(self) -> tuple[Image, Method] | None:
+        """The swept image, made active again, and the method with the best value.
+
+        What was left unset stays so: the sweep may have seen one slice of a volume.
+        """
         layer = self._layer()
         if self.sweep is None or layer is None or layer not in self._viewer.layers:
             notify(ValueError("The image of this sweep has been deleted."))
             return None
         self._viewer.layers.selection.active = layer
-        return self.sweep, layer
+        return layer, self._method.replace(**{self.sweep.setting: self.sweep.best_value})
 
     def _apply(self) -> None:
-        if not (found := self._best()) or not (recipe := found[0].best_recipe):
+        if not (found := self._best()):
             return
-        (done, layer), axes = found, self._panel.image.axes
-        source, level = axes.read_like(layer)
+        layer, method = found
+        source, level = self._panel.image.axes.read_like(layer)
 
-        def add(result: Any) -> None:
-            outcome = Outcome(result.image, {}, result.recipe, result.info)
-            name = run_name(self._viewer, layer, self._method.title)
+        def work(job: Job) -> Outcome:
+            require_room(source, 8, "Press Adjust: the method's own widget can work in tiles.")
+            whole = Source(source.read(source.layout.index({})), source.layout)
+            result = api.execute(whole, Plan.of(whole, method), progress=job.progress)
+            return Outcome(result.image, {}, result.recipe, result.info)
+
+        def add(outcome: Outcome) -> None:
+            name = run_name(self._viewer, layer, method.title)
             with selection_kept(self._viewer):
                 self._viewer.layers.extend(layers_for(outcome, layer, level, name, False))
             self._panel.status.say(f"Added {name}.")
 
-        self.applied.emit(self._method.replace(**{done.setting: done.best_value}))
-        self._panel.work.start(
-            lambda job: api.execute(source, Plan.of(source, recipe.method), None, job.progress), add
-        )
+        self.applied.emit(method)
+        self._panel.work.start(work, add)
 
     def _adjust(self) -> None:
-        if (found := self._best()) and (recipe := found[0].best_recipe):
-            family = plain_methods(recipe.method)[-1].family
-            open_panel(self._viewer, str(family)).load(replace(recipe, dtype=None))
+        if found := self._best():
+            layer, method = found
+            layout = self._panel.image.axes.read_like(layer)[0].layout
+            recipe = Recipe(method, layout.axes, layout.spacing)
+            open_panel(self._viewer, str(method.family)).load(recipe)
 
 
 def _stack_layer(done: Sweep, method: Method, source: Image, place: dict[str, Any]) -> Image:

@@ -62,7 +62,8 @@ class MetricsWidget(Panel):
         self.comparison = Comparison([], "layer")
         self._rows: list[Image] = []  # the layer of each entry
         self._outcomes: WeakKeyDictionary[Image, Scores | str] = WeakKeyDictionary()
-        self._pending: WeakSet[Image] = WeakSet()  # those that the worker has
+        self._pending: WeakSet[Image] = WeakSet()  # those that the workers have
+        self._mapped: WeakSet[Image] = WeakSet()
         self._grid, self._arranged = SideBySide(self), list[Image]()
         self._timer = QTimer(self.native)
         self._timer.setSingleShot(True)
@@ -102,10 +103,10 @@ class MetricsWidget(Panel):
             made = zip(pairs, outcome[0], levels, strict=True)
             with selection_kept(self.viewer):
                 for (layer, _), values, level in reversed(list(made)):
-                    if layer in self.viewer.layers:
-                        self.viewer.add_layer(map_layer(kind, values, layer, level, outcome[1]))
+                    self.viewer.add_layer(map_layer(kind, values, layer, level, outcome[1]))
             self.status.say(LEGENDS[kind])
 
+        self._mapped = WeakSet(layer for layer, _ in pairs)
         self.mapping.start(compute, add)
 
     def closing(self) -> None:
@@ -123,6 +124,8 @@ class MetricsWidget(Panel):
             layer = getattr(event, "value", None)
             if not isinstance(layer, Image) or not is_preview(layer):
                 self.choices.refresh()
+            if event.type == "removed" and layer in self._mapped:
+                self.mapping.cancel()
         elif event.type in ("data", "paint", "scale", "translate", "rotate", "shear", "affine"):
             layer = event.sources[0]
             if self.choices.uses(layer):
