@@ -7,9 +7,8 @@ import numpy as np
 from ..solver.grid import Array, Field, Grid, Mesh
 from ..solver.method import Evolution, Family
 from ..solver.smoothing import window_radii
-from ..solver.stencils.differences import at, columns
 from ..solver.stencils.jit import kernel
-from ..solver.stencils.windows import Radii, gather, select
+from ..solver.stencils.windows import Radii, gather, run_of, runs, sort
 from .common.impulse import Switching, switched
 from .common.window import WindowFilter, filter_windows, size_setting
 
@@ -46,17 +45,25 @@ def _adaptive_median(
     widest: Radii,
     values: Field,
 ) -> None:
+    settled = values[-1]
     for row in range(first, end):
-        for x in columns(u):
-            here = at(u, row, x)
+        for start in runs(u):
+            here, target = run_of(u, row, start), run_of(out, row, start)
+            unsettled = len(here)
             for n in range(len(windows)):
                 count = gather(
-                    u, mesh, row, x, (windows[n, 0], windows[n, 1], windows[n, 2]), values
+                    u, mesh, row, start, (windows[n, 0], windows[n, 1], windows[n, 2]), values
                 )
-                low = high = here
-                for i in range(count):
-                    low, high = min(low, values[i]), max(high, values[i])
-                median = out[row, x] = select(values, count, count // 2)
-                if low < median < high:
-                    out[row, x] = here if low < here < high else median
+                sort(values, count)
+                for i in range(len(here)):
+                    if n == 0 or not settled[i]:
+                        low, median, high = (
+                            values[0, i],
+                            values[count // 2, i],
+                            values[count - 1, i],
+                        )
+                        settled[i] = low < median < high
+                        target[i] = here[i] if settled[i] and low < here[i] < high else median
+                        unsettled -= low < median < high
+                if not unsettled:
                     break

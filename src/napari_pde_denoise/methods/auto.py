@@ -19,7 +19,6 @@ from .perona_malik import PeronaMalik
 from .random_impulse import RandomImpulseTV
 from .salt_pepper import SaltPepperTV
 from .srad import SRAD
-from .tv_flow import TVFlow
 
 FAINT = 0.025  # of the range: noise below this is left, once impulses are gone
 TIME_FACTOR = 4.0  # at `smoothing` = 1
@@ -30,7 +29,7 @@ class Auto(Method):
 
     Impulses go first, by `SaltPepperTV` or `RandomImpulseTV`. The rest of the noise is modelled by
     its variance at each brightness and its correlation between neighbours. `Gaussian`,
-    `EdgeEnhancing` at two scales, `PeronaMalik`, `TVFlow` and, under speckle, `SRAD` then each run
+    `EdgeEnhancing` at two scales, `PeronaMalik` in two forms and, under speckle, `SRAD` then each run
     on a sample up to their least blind risk, and the best is kept. The outcome is deterministic.
 
     `Result.method` is the ordinary method or `Chain` that ran, and `Result.info["explanation"]`
@@ -89,7 +88,7 @@ def _flows(sample: Sample) -> Iterator[Flow]:
     yield EdgeEnhancing(contrast=0.08 * level, presmooth=0.6, scale=3)
     yield EdgeEnhancing(contrast=0.06 * level, presmooth=0.5, scale=1.2)
     yield PeronaMalik(contrast=0.2 * level, presmooth=0.6)
-    yield TVFlow()
+    yield PeronaMalik(contrast=0.1 * level, conductance="charbonnier", scheme="four_neighbour")
     if sample.estimate(estimate_noise).kind == "speckle" and sample.values.min() >= 0:
         yield SRAD()
 

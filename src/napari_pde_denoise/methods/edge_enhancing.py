@@ -25,7 +25,7 @@ class EdgeEnhancing(TensorFlow):
 
     name: ClassVar[str] = "edge-enhancing"
     title: ClassVar[str] = "Edge-enhancing"
-    contrast_in_deviations: ClassVar[float] = 0.15
+    contrast_in_deviations: ClassVar[float] = 0.1
 
     def steering(self, tensor: Tensor) -> Pass:
         return Pass(_steer, (tensor,), reach=0, scratch=WORK_SHAPE, cost=2)

@@ -50,7 +50,7 @@ class FourthOrder(ContrastFlow):
     presets: ClassVar[dict[str, dict[str, Any]]] = {
         "PDE-4": {"scheme": "axial", "contrast": 67, "time": 3.48, "step": 0.029}
     }
-    contrast_in_deviations: ClassVar[float] = 2.0
+    contrast_in_deviations: ClassVar[float] = 3.0
 
     scheme: Literal["you_kaveh", "axial"] = setting("you_kaveh", "Which fourth-order equation.")
     despeckle: bool = setting(False, "Remove the isolated specks that the flow leaves.")

@@ -10,9 +10,9 @@ from ..solver.method import Evolution
 from ..solver.sample import Sample
 from ..solver.settings import known, setting
 from ..solver.smoothing import window_pixels
-from ..solver.stencils.differences import at, columns, mirror_ends
+from ..solver.stencils.differences import mirror_ends
 from ..solver.stencils.jit import kernel
-from ..solver.stencils.windows import Radii, gather, select
+from ..solver.stencils.windows import Radii, gather, run_of, runs, sort
 from .common.doubt import doubt_reach, trust_in
 from .common.fills import biharmonic_fill, biharmonic_iterations, tv_fill
 from .common.impulse import SLACK, RangedMethod, Switching
@@ -128,13 +128,14 @@ def _road(
     values: Field,
 ) -> None:
     for row in range(first, end):
-        for x in columns(u):
-            count = gather(u, mesh, row, x, radii, values)
-            for i in range(count):
-                values[i] = abs(values[i] - at(u, row, x))
-            select(values, count, nearest - 1)
-            total = 0.0
-            for i in range(nearest):
-                total += values[i]
-            out[row, x] = gain * total
+        for start in runs(u):
+            here, target = run_of(u, row, start), run_of(out, row, start)
+            count = gather(u, mesh, row, start, radii, values)
+            for k in range(count):
+                for i in range(len(here)):
+                    values[k, i] = abs(values[k, i] - here[i])
+            sort(values, count)
+            for k in range(nearest):
+                for i in range(len(here)):
+                    target[i] += gain * values[k, i]
         mirror_ends(out, row)

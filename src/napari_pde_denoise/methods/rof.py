@@ -91,10 +91,10 @@ def _ascend(
     for row in range(first, end):
         axes = axes_at(mesh, row)
         for x in columns(ahead):
-            p_y = at(flux[-2], row, x) + sigma * forward(ahead, row, x, axes[-2])
-            p_x = at(flux[-1], row, x) + sigma * forward(ahead, row, x, axes[-1])
+            p_y = flux[-2][row, x] + sigma * forward(ahead, row, x, axes[-2])
+            p_x = flux[-1][row, x] + sigma * forward(ahead, row, x, axes[-1])
             p_z = (
-                at(flux[0], row, x) + sigma * forward(ahead, row, x, axes[0])
+                flux[0][row, x] + sigma * forward(ahead, row, x, axes[0])
                 if len(axes) == 3
                 else ZERO
             )

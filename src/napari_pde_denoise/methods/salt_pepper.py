@@ -8,9 +8,8 @@ from ..solver.grid import Field, Grid, Mesh, Spacing, mirror
 from ..solver.method import Evolution
 from ..solver.sample import Sample
 from ..solver.settings import known, setting
-from ..solver.stencils.differences import at, columns
 from ..solver.stencils.jit import kernel
-from ..solver.stencils.windows import Radii, gather
+from ..solver.stencils.windows import Radii, count_unlike, run_of, runs
 from .common.extremes import Windows, extreme_density, find_impulses
 from .common.fills import biharmonic_fill, biharmonic_iterations, mean_of_clean, tv_fill
 from .common.impulse import CORRUPTED, SLACK, RangedMethod, Switching
@@ -130,11 +129,10 @@ def _flag_unlike(
     radii: Radii,
     values: Field,
 ) -> None:
+    unlike = values[-1]
     for row in range(first, end):
-        for x in columns(u):
-            here = at(u, row, x)
-            if not low < here < high:
-                count, unlike = gather(u, mesh, row, x, radii, values), 0
-                for i in range(count):
-                    unlike += abs(values[i] - here) > threshold
-                out[row, x] = unlike > UNLIKE_SHARE * count + 1e-9
+        for start in runs(u):
+            here, target = run_of(u, row, start), run_of(out, row, start)
+            count = count_unlike(u, mesh, row, start, radii, threshold, values)
+            for i in range(len(here)):
+                target[i] = not low < here[i] < high and unlike[i] > UNLIKE_SHARE * count + 1e-9

@@ -22,7 +22,7 @@ from ..solver.stencils.differences import (
     slope_squared,
 )
 from ..solver.stencils.jit import kernel
-from ..solver.stencils.windows import Radii, gather
+from ..solver.stencils.windows import Radii, count_unlike, run_of, runs
 from .common.impulse import SLACK, RangedMethod
 from .common.window import window_pass
 
@@ -94,12 +94,15 @@ def _select(
     radii: Radii,
     values: Field,
 ) -> None:
+    unlike = values[-1]
     for row in range(first, end):
-        for x in columns(u):
-            count, alike = gather(u, mesh, row, x, radii, values), -1
-            for i in range(count):
-                alike += abs(values[i] - at(u, row, x)) <= threshold
-            g[row, x] = (1 + math.cos(math.pi * alike / (count - 1))) / 2
+        for start in runs(u):
+            count, target = (
+                count_unlike(u, mesh, row, start, radii, threshold, values),
+                run_of(g, row, start),
+            )
+            for i in range(len(target)):
+                target[i] = (1 - math.cos(math.pi * unlike[i] / (count - 1))) / 2
 
 
 @kernel

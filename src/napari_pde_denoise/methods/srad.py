@@ -1,18 +1,20 @@
 """Speckle-reducing anisotropic diffusion."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..noise.estimate import estimate_noise
+from ..noise.risk import best_time
 from ..solver.flow import Stepper
 from ..solver.grid import Field, Grid, Mesh, Spacing, mirror, stiffness
-from ..solver.method import Family, Method
+from ..solver.method import Family
 from ..solver.passes import Pass, run_passes
 from ..solver.sample import Sample
-from ..solver.settings import TIME, known, setting
+from ..solver.settings import known, setting
 from ..solver.stencils.conductance import Law, conduct, law
 from ..solver.stencils.differences import (
     ONE,
@@ -33,6 +35,8 @@ from ..solver.stencils.jit import inline, kernel
 from .common.blind import BlindFlow
 
 CELL = 8  # the side of the squares in which q0 is estimated; wider than a grain of speckle
+DECAYS = (0.25, 0.35, 0.5, 0.7, 1.0, 1.5)
+USUAL_DECAY, COARSE_TIME = 0.3, 8.0
 
 
 class SRAD(BlindFlow):
@@ -47,6 +51,9 @@ class SRAD(BlindFlow):
     In a log-compressed (B-mode) image speckle is additive. There q is the local standard
     deviation, q0 is in intensity units, and `z = q² / q0² - 1`.
 
+    Unset, `time` and `decay` are chosen by the estimated error. Where that cannot be told, as with
+    the coarse grains of a scan-converted image, they are 8 and 0.3. With `time` given, `decay` is 0.3.
+
     Zeros connected to the border, such as the black around an ultrasound fan, take no flux.
     Negative values are refused, unless the image is log-compressed.
 
@@ -59,14 +66,6 @@ class SRAD(BlindFlow):
     family: ClassVar[Family] = Family.SPECKLE_CURVATURE
     takes_negatives: ClassVar[bool] = False
 
-    time: float | None = setting(
-        8.0,
-        "How long the equation runs; longer smooths more.",
-        unit=TIME,
-        usual=(0.5, 100),
-        ge=0,
-        le=1e5,
-    )
     q0: float | None = setting(
         None,
         "The speckle's standard deviation over its mean, or the deviation itself if "
@@ -75,9 +74,9 @@ class SRAD(BlindFlow):
         le=1e100,
     )
     log_compressed: bool = setting(False, "The image is log-compressed, as B-mode scans are.")
-    decay: float = setting(
-        0.3,
-        "How fast q0 falls; higher stops sooner and keeps more.",
+    decay: float | None = setting(
+        None,
+        "How fast q0 falls; higher keeps more. Unset: where the estimated error is least.",
         unit="1/px²",
         advanced=True,
         ge=0,
@@ -88,17 +87,20 @@ class SRAD(BlindFlow):
     )
 
     def calibrate(self, sample: Sample) -> Self:
-        if self.q0 is not None:
-            return self
-        self._refuse_negatives(sample.values)
-        level = sample.findings["speckle"] = _typical_speckle(sample, self.log_compressed)
-        return self.replace(q0=level or 1e-6)
+        flow = self
+        if flow.q0 is None:
+            self._refuse_negatives(sample.values)
+            level = sample.findings["speckle"] = _typical_speckle(sample, self.log_compressed)
+            flow = flow.replace(q0=level or 1e-6)
+        if flow.decay is not None:
+            return flow
+        if flow.time is not None or _is_coarse(sample):
+            return flow.replace(decay=USUAL_DECAY)
+        tried = [flow.replace(decay=decay) for decay in DECAYS]
+        return min(tried, key=lambda each: best_time(each, sample)[1])
 
-    def candidates(self, sample: Sample) -> Sequence[Method]:
-        usual = self.replace(q0=None).calibrate(sample)
-        return [
-            usual.replace(q0=known(usual.q0) * factor, time=None) for factor in (0.5, 0.7, 1, 1.4)
-        ]
+    def stopping_time(self, sample: Sample) -> float:
+        return COARSE_TIME if _is_coarse(sample) else super().stopping_time(sample)
 
     def step_reach(self, spacing: Spacing) -> tuple[int, ...]:
         return (2,) * len(spacing)
@@ -111,7 +113,7 @@ class SRAD(BlindFlow):
             )
 
     def _conductance_pass(self, u: Field, inside: Field, c: Field, t: float, grid: Grid) -> Pass:
-        q0 = max(known(self.q0) * math.exp(-self.decay * t), 1e-150)
+        q0 = max(known(self.q0) * math.exp(-known(self.decay) * t), 1e-150)
         gain = 1 / (q0 * q0) / (1 if self.log_compressed else 1 + q0 * q0)
         share = 1 / (2 * stiffness(grid.spacing))
         arguments = (u, inside, c, share, self.log_compressed, q0 * q0, gain, law(self.conductance))
@@ -138,6 +140,11 @@ def speckle_level(values: ArrayLike, log_compressed: bool = False) -> float:
     if pixels.size < 2 or pixels.std() == 0 or not (log_compressed or pixels.mean() > 0):
         raise ValueError("The region shows no speckle. Mark a larger one, inside uniform tissue.")
     return float(pixels.std() / (1 if log_compressed else pixels.mean()))
+
+
+def _is_coarse(sample: Sample) -> bool:
+    """Whether the speckle's grains span many pixels, so that the blind risk takes them for image."""
+    return sample.estimate(estimate_noise).level < _typical_speckle(sample, True) / 4
 
 
 def _typical_speckle(sample: Sample, log_compressed: bool) -> float:

@@ -6,9 +6,8 @@ from ..solver.grid import Field, Grid, Mesh, Spacing
 from ..solver.method import Evolution
 from ..solver.settings import setting
 from ..solver.smoothing import window_radii, window_reach
-from ..solver.stencils.differences import HALF, at, columns
 from ..solver.stencils.jit import inline, kernel
-from ..solver.stencils.windows import Radii, gather, select
+from ..solver.stencils.windows import Radii, copy_line, gather, run_of, runs, sort
 from .common.impulse import RangedMethod, Switching, switched
 from .common.window import filter_windows
 
@@ -44,14 +43,16 @@ class TrimmedMedian(Switching, RangedMethod):
 
 
 @inline
-def _trim(values: Field, count: int, low: float, high: float) -> tuple[int, float]:
-    """Move the values between the ends to the front. Their number, and the mean of all."""
-    kept, total = 0, 0.0
-    for i in range(count):
-        value = values[kept] = values[i]
-        total += value
-        kept += low < value < high
-    return kept, total / count
+def _trimmed(values: Field, count: int, i: int, low: float, high: float) -> tuple[int, float]:
+    """Of a sorted window: how many values lie between the ends, and the replacement."""
+    pepper, kept, total = 0, 0, 0.0
+    for k in range(count):
+        pepper += values[k, i] <= low
+        kept += low < values[k, i] < high
+        total += values[k, i]
+    if not kept:
+        return 0, total / count
+    return kept, (values[pepper + (kept - 1) // 2, i] + values[pepper + kept // 2, i]) / 2
 
 
 @kernel
@@ -68,15 +69,15 @@ def _trimmed_median(
     values: Field,
 ) -> None:
     for row in range(first, end):
-        for x in columns(u):
-            out[row, x] = at(u, row, x)
-            if low < out[row, x] < high:
-                continue
-            kept, mean = _trim(values, gather(u, mesh, row, x, narrow, values), low, high)
-            if kept < FEWEST_CLEAN:
-                kept, mean = _trim(values, gather(u, mesh, row, x, wide, values), low, high)
-            if kept:
-                mean = HALF * (
-                    select(values, kept, (kept - 1) // 2) + select(values, kept, kept // 2)
-                )
-            out[row, x] = mean
+        for start in runs(u):
+            here, target = run_of(u, row, start), run_of(out, row, start)
+            copy_line(here, target, len(here))
+            for radii, needed in ((wide, 0), (narrow, FEWEST_CLEAN)):
+                count = gather(u, mesh, row, start, radii, values)
+                sort(values, count)
+                for i in range(len(here)):
+                    if not low < here[i] < high:
+                        kept, replacement = _trimmed(values, count, i, low, high)
+                        target[i] = replacement if kept >= needed else target[i]
+                if narrow == wide:
+                    break

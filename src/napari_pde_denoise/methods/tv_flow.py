@@ -29,7 +29,7 @@ class TVFlow(ContrastFlow):
     title: ClassVar[str] = "Total-variation flow"
     family: ClassVar[Family] = Family.TOTAL_VARIATION
     presets: ClassVar[dict[str, dict[str, Any]]] = {"Soheili": {"contrast": 1, "step": 0.2}}
-    contrast_in_deviations: ClassVar[float] = 0.15
+    contrast_in_deviations: ClassVar[float] = 0.05
 
     fidelity: float = fidelity_setting()
 

@@ -4,9 +4,9 @@ from typing import ClassVar
 
 from ..solver.grid import Field, Grid, Mesh, Spacing
 from ..solver.method import Evolution, Family, Method
-from ..solver.stencils.differences import after, at, axes_at, before, columns, mirror_ends
+from ..solver.stencils.differences import mirror_ends
 from ..solver.stencils.jit import kernel
-from ..solver.stencils.windows import Radii, gather, select
+from ..solver.stencils.windows import Radii, copy_line, gather, run_of, runs, sort
 from .common.window import filter_windows
 
 
@@ -34,18 +34,21 @@ class WeightedMedian(Method):
 def _weighted_median(
     first: int, end: int, mesh: Mesh, u: Field, out: Field, radii: Radii, values: Field
 ) -> None:
+    depth, height, width = 2 * radii[0] + 1, 2 * radii[1] + 1, 2 * radii[2] + 1
+    centre = depth * height * width // 2
     for row in range(first, end):
-        axes = axes_at(mesh, row)
-        for x in columns(u):
-            count = gather(u, mesh, row, x, radii, values)
-            values[count] = values[count + 1] = at(u, row, x)
-            count += 2
-            for n, axis in enumerate(axes):
-                if radii[3 - len(axes) + n]:
-                    values[count], values[count + 1] = (
-                        after(u, row, x, axis),
-                        before(u, row, x, axis),
-                    )
+        for start in runs(u):
+            count, target = gather(u, mesh, row, start, radii, values), run_of(out, row, start)
+            for radius, offset in (
+                (1, 0),
+                (radii[0], height * width),
+                (radii[1], width),
+                (radii[2], 1),
+            ):
+                if radius:
+                    copy_line(values[centre - offset], values[count], len(target))
+                    copy_line(values[centre + offset], values[count + 1], len(target))
                     count += 2
-            out[row, x] = select(values, count, count // 2)
+            sort(values, count)
+            copy_line(values[count // 2], target, len(target))
         mirror_ends(out, row)

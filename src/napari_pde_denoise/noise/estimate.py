@@ -19,7 +19,7 @@ FINE = 6  # coefficients whose frequencies sum to this or more measure the noise
 FLAT_SHARE = 0.25
 FEWEST_SQUARES = 24  # at one brightness
 MOST_BINS = 16
-EVIDENCE = 0.6  # a rising variance must cut the misfit to this share of a simpler model's
+EVIDENCE = 0.6  # a rising variance must cut the misfit to this share of a constant one's
 LEAST_CORRELATION = 0.08  # worth a mention, or believed between planes
 
 Kind = Literal["gaussian", "poisson-gaussian", "speckle"]
@@ -146,7 +146,7 @@ def _flattest(members: Array, coarse: Array, fine: Array) -> Array:
 
 
 def _fit_curve(brightness: Array, coarse: Array, fine: Array) -> Noise:
-    """The simplest of a constant, a line and a parabola that gives variance from brightness."""
+    """Variance from brightness: a constant, or on good evidence a line or a parabola."""
     bins = [_flattest(members, coarse, fine) for members in _bins(brightness)]
     levels = np.array([brightness[flat].mean() for flat in bins])
     variances = np.array([fine[flat].mean() for flat in bins]) + 1e-9
@@ -159,7 +159,8 @@ def _fit_curve(brightness: Array, coarse: Array, fine: Array) -> Noise:
             weights @ np.where(errors > 0, 1.5 * errors, -0.5 * errors)
         )  # texture only adds
 
-    best = min((Noise(floor=float(v)) for v in variances), key=misfit)
+    constant = min((Noise(floor=float(v)) for v in variances), key=misfit)
+    rising = []
     kinds: tuple[tuple[Kind, int], ...] = (("poisson-gaussian", 1), ("speckle", 2))
     for kind, power in kinds:
         if len(levels) < 3 or np.ptp(levels) == 0 or (power == 2 and levels.min() < 0):
@@ -181,10 +182,9 @@ def _fit_curve(brightness: Array, coarse: Array, fine: Array) -> Noise:
             continue
         floor = variances.min() / 2 if power == 1 else max(base, variances.min() / 100)
         dark = levels[0] + (floor - base) * span / rise if power == 1 else 0.0
-        fitted = Noise(0.0, kind, float(floor), float(rise / span**power), float(dark))
-        if misfit(fitted) < EVIDENCE * misfit(best) - 0.02:
-            best = fitted
-    return best
+        rising.append(Noise(0.0, kind, float(floor), float(rise / span**power), float(dark)))
+    best = min(rising, key=misfit, default=constant)
+    return best if misfit(best) < EVIDENCE * misfit(constant) - 0.02 else constant
 
 
 def _grain_across_planes(fine: Array, flat: Array) -> float:

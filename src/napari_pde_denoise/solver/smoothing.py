@@ -6,11 +6,16 @@ from .grid import Array, Field, Grid, Mesh, Spacing, whole_steps
 from .passes import Pass, run_passes
 from .stencils.differences import mirror_ends
 from .stencils.jit import inline, kernel
-from .stencils.windows import Radii, reflect, row_beside
+from .stencils.windows import Radii, copy_line, mirror_line, row_beside
 
 Taps = tuple[
     Array, ...
 ]  # for each axis, the weights at distance 1, 2, ...; the centre has the rest
+
+
+Sides = tuple[Array, Array]
+
+GROUP = 3
 
 
 def gaussian_reach(sigma: float, spacing: Spacing, truncate: float = 3.0) -> tuple[int, ...]:
@@ -46,13 +51,20 @@ def box_taps(size: int, spacing: Spacing) -> Taps:
 
 def smoothing_passes(u: Field, out: Field, spare: Field, taps: Taps, grid: Grid) -> list[Pass]:
     """Passes that smooth `u` into another field, `out`. Only 3-D grids touch `spare`."""
-    z, y, x = (np.asarray(axis, grid.dtype) for axis in ((), *taps)[-3:])
+    z, y, x = (np.empty(0), *taps)[-3:]
+
+    def padded(weights: Array) -> Array:
+        return np.concatenate([weights, np.zeros(-len(weights) % GROUP)], dtype=grid.dtype)
+
     passes = []
     if len(z):
-        passes.append(Pass(_smooth_across, (u, spare, z), len(z), cost=1 + len(z) // 8))
+        passes.append(
+            Pass(_smooth_across, (u, spare, padded(z), len(z)), len(z), cost=1 + len(z) // 12)
+        )
         u = spare
-    line = (grid.shape[2] + 2 * len(x),)
-    return [*passes, Pass(_smooth_within, (u, out, y, x), len(y), line, 1 + len(x) // 8)]
+    arguments = (u, out, padded(y), len(y), padded(x))
+    line = (grid.shape[2] + 2 * (len(x) + GROUP),)
+    return [*passes, Pass(_smooth_within, arguments, len(y), line, 1 + len(x) // 12)]
 
 
 def smoothed(u: Field, taps: Taps, grid: Grid) -> Field:
@@ -62,45 +74,75 @@ def smoothed(u: Field, taps: Taps, grid: Grid) -> Field:
 
 
 @inline
-def _copy(source: Array, target: Array, count: int) -> None:
+def _add_taps(
+    total: Array, taps: Array, centre: Array, one: Sides, two: Sides, three: Sides, count: int
+) -> None:
+    """Three distances at a time, which saves trips to memory.
+
+    Summing differences from the centre keeps constants exact, and digits under an offset.
+    """
+    w1, w2, w3 = taps[0], taps[1], taps[2]
     for x in range(count):
-        target[x] = source[x]
+        c = centre[x]
+        total[x] += (
+            w1 * ((one[0][x] - c) + (one[1][x] - c))
+            + w2 * ((two[0][x] - c) + (two[1][x] - c))
+            + w3 * ((three[0][x] - c) + (three[1][x] - c))
+        )
 
 
 @inline
-def _add_pair(total: Array, weight: float, centre: Array, a: Array, b: Array, count: int) -> None:
-    """Summing differences from the centre keeps constants exact, and digits under an offset."""
-    for x in range(count):
-        total[x] += weight * ((a[x] - centre[x]) + (b[x] - centre[x]))
+def _rows_apart(u: Field, mesh: Mesh, row: int, distance: int, radius: int, across: bool) -> Sides:
+    distance *= distance <= radius  # padding has no weight, and must not read beyond the reach
+    dz, dy = distance * across, distance * (not across)
+    return u[row_beside(mesh, row, -dz, -dy), 1:], u[row_beside(mesh, row, dz, dy), 1:]
+
+
+@inline
+def _smooth_rows(
+    u: Field, mesh: Mesh, row: int, taps: Array, radius: int, across: bool, total: Array
+) -> None:
+    """One row's pixels, smoothed along Z if `across`, else along Y."""
+    centre, width = u[row, 1:], u.shape[1] - 2
+    copy_line(centre, total, width)
+    for n in range(0, len(taps), GROUP):
+        one = _rows_apart(u, mesh, row, n + 1, radius, across)
+        two = _rows_apart(u, mesh, row, n + 2, radius, across)
+        three = _rows_apart(u, mesh, row, n + 3, radius, across)
+        _add_taps(total, taps[n:], centre, one, two, three, width)
 
 
 @kernel
-def _smooth_across(first: int, end: int, mesh: Mesh, u: Field, out: Field, taps: Array) -> None:
-    width = u.shape[1]
+def _smooth_across(
+    first: int, end: int, mesh: Mesh, u: Field, out: Field, taps: Array, radius: int
+) -> None:
     for row in range(first, end):
-        _copy(u[row], out[row], width)
-        for n in range(1, len(taps) + 1):
-            below, above = row_beside(mesh, row, -n, 0), row_beside(mesh, row, n, 0)
-            _add_pair(out[row], taps[n - 1], u[row], u[below], u[above], width)
+        _smooth_rows(u, mesh, row, taps, radius, True, out[row, 1:])
 
 
 @kernel
 def _smooth_within(
-    first: int, end: int, mesh: Mesh, u: Field, out: Field, y: Array, x: Array, line: Array
+    first: int,
+    end: int,
+    mesh: Mesh,
+    u: Field,
+    out: Field,
+    y: Array,
+    y_radius: int,
+    x: Array,
+    line: Array,
 ) -> None:
     """Along Y into `line`, which has room for its mirrored ends; then along X."""
-    width, radius = u.shape[1] - 2, len(x)
-    middle = line[radius:]
+    width, room = u.shape[1] - 2, len(x)
+    middle = line[room:]
     for row in range(first, end):
-        source, target = u[row, 1:], out[row, 1:]
-        _copy(source, middle, width)
-        for n in range(1, len(y) + 1):
-            north, south = row_beside(mesh, row, 0, -n), row_beside(mesh, row, 0, n)
-            _add_pair(middle, y[n - 1], source, u[north, 1:], u[south, 1:], width)
-        for n in range(1, radius + 1):
-            line[radius - n] = middle[reflect(-n, width)]
-            middle[width - 1 + n] = middle[reflect(width - 1 + n, width)]
-        _copy(middle, target, width)
-        for n in range(1, radius + 1):
-            _add_pair(target, x[n - 1], middle, line[radius - n :], middle[n:], width)
+        _smooth_rows(u, mesh, row, y, y_radius, False, middle)
+        mirror_line(line, room, width)
+        target = out[row, 1:]
+        copy_line(middle, target, width)
+        for n in range(0, room, GROUP):
+            one = line[room - n - 1 :], middle[n + 1 :]
+            two = line[room - n - 2 :], middle[n + 2 :]
+            three = line[room - n - 3 :], middle[n + 3 :]
+            _add_taps(target, x[n:], middle, one, two, three, width)
         mirror_ends(out, row)

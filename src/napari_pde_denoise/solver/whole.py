@@ -47,7 +47,7 @@ def for_each_block(
             nonlocal done, total
             if progress:
                 with lock:
-                    total, done = total + share - done, share
+                    total, done = total + (share - done), share
                     progress(min(total / len(jobs), 1.0))
 
         work(*job, report)

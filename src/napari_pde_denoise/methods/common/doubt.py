@@ -13,7 +13,7 @@ from ...solver.passes import Pass, run_passes
 from ...solver.smoothing import gaussian_reach, gaussian_taps, smoothed, window_radii, window_reach
 from ...solver.stencils.differences import ONE, ZERO, at, axes_at, columns, laplacian, mirror_ends
 from ...solver.stencils.jit import inline, kernel
-from ...solver.stencils.windows import Radii, reflect, row_beside
+from ...solver.stencils.windows import Radii, copy_line, mirror_line, row_beside
 from .fills import biharmonic_fill, laplacian_pass
 
 # Widths are in levels of 255. The constants were chosen on scikit-image's photographs.
@@ -112,14 +112,8 @@ def _t3(distance: float) -> float:
 @inline
 def _widen(u: Field, row: int, radius: int, line: Array) -> None:
     """A row's pixels with `radius` mirrored ones on either side."""
-    width, pixels, middle = u.shape[1] - 2, u[row, 1:], line[radius:]
-    for x in range(width):
-        middle[x] = pixels[x]
-    for n in range(1, radius + 1):
-        line[radius - n], middle[width - 1 + n] = (
-            pixels[reflect(-n, width)],
-            pixels[reflect(width - 1 + n, width)],
-        )
+    copy_line(u[row, 1:], line[radius:], u.shape[1] - 2)
+    mirror_line(line, radius, u.shape[1] - 2)
 
 
 @kernel

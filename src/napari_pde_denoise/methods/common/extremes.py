@@ -2,21 +2,25 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ...solver.grid import Array, Field, Grid, Mesh, Spacing
 from ...solver.passes import Pass, run_passes
 from ...solver.smoothing import box_taps, smoothed, window_pixels, window_reach
-from ...solver.stencils.differences import at, columns, mirror_ends
-from ...solver.stencils.jit import kernel
-from ...solver.stencils.windows import reflect, row_beside
+from ...solver.stencils.differences import ONE, ZERO, at, columns, mirror_ends
+from ...solver.stencils.jit import inline, kernel
+from ...solver.stencils.windows import row_beside
 from .impulse import SLACK
 
 NEAR = 0.15  # of the range: noise can clip pixels that are this close to an end
 SURPRISE = 4.5  # deviations beyond which a count is no accident
 MINORITY = 0.3  # a true corner covers more than this share of a window
 WIDEST = 75
+LONE: Any = np.float32(4.01)  # a hot pixel is this many times its neighbours' spread beyond them,
+INSIDE_MARGIN: Any = np.float32(0.1)  # and this share of the range more, unless it is out of range
+INFINITY: Any = np.float32(np.inf)
 
 
 @dataclass(frozen=True)
@@ -74,6 +78,8 @@ def find_impulses(
     Those in a black or white area get its value, in place.
     """
     low, high = (np.float64(bound) for bound in bounds)
+    if low == high:
+        return grid.field(np.bool_), grid.field(np.bool_)
     span, windows = high - low, Windows.at(density, grid.spacing)
     pepper, salt = (np.abs(u - end) <= SLACK / 255 * span for end in (low, high))
     between = ~(pepper | salt)
@@ -113,8 +119,18 @@ def find_impulses(
 
 def _lone_outliers(u: Field, trusted: Field, bounds: tuple[float, float], grid: Grid) -> Field:
     out = grid.field(np.bool_)
-    run_passes([Pass(_flag_outliers, (u, trusted, out, *bounds), cost=16)], grid)
+    run_passes([Pass(_flag_outliers, (u, trusted, out, *bounds))], grid)
     return out
+
+
+@inline
+def _including(
+    u: Field, trusted: Field, row: int, x: int, found: tuple[float, float, float]
+) -> tuple[float, float, float]:
+    """The least, the most and the number of trusted values, with one more pixel seen."""
+    least, most, count = found
+    value = at(u, row, x)
+    return (min(least, value), max(most, value), count + ONE) if at(trusted, row, x) else found
 
 
 @kernel
@@ -122,22 +138,19 @@ def _flag_outliers(
     first: int, end: int, mesh: Mesh, u: Field, trusted: Field, out: Field, low: float, high: float
 ) -> None:
     """Hot and dead pixels short of the range's ends: far outside all their neighbours in the plane."""
-    width = u.shape[1] - 2
     for row in range(first, end):
-        rows = (row_beside(mesh, row, 0, -1), row, row_beside(mesh, row, 0, 1))
+        north, south = row_beside(mesh, row, 0, -1), row_beside(mesh, row, 0, 1)
         for x in columns(u):
-            here, least, most, count = at(u, row, x), np.inf, -np.inf, 0
-            for source in rows:
-                for dx in range(-1, 2):
-                    column = reflect(x - 1 + dx, width) + 1
-                    if (source != row or column != x) and at(trusted, source, column):
-                        least, most = (
-                            min(least, at(u, source, column)),
-                            max(most, at(u, source, column)),
-                        )
-                        count += 1
-            margin = 0.1 * (high - low) if low <= here <= high else 0.0
-            out[row, x] = (
-                count >= 5 and max(here - most, least - here) > 4.01 * (most - least) + margin
-            )
+            found = _including(u, trusted, north, x - 1, (INFINITY, -INFINITY, ZERO))
+            found = _including(u, trusted, north, x, found)
+            found = _including(u, trusted, north, x + 1, found)
+            found = _including(u, trusted, row, x - 1, found)
+            found = _including(u, trusted, row, x + 1, found)
+            found = _including(u, trusted, south, x - 1, found)
+            found = _including(u, trusted, south, x, found)
+            least, most, count = _including(u, trusted, south, x + 1, found)
+            here = at(u, row, x)
+            margin = INSIDE_MARGIN * (high - low) if (low <= here) & (here <= high) else ZERO
+            far = max(here - most, least - here) > LONE * (most - least) + margin
+            out[row, x] = far & (count >= 5)
         mirror_ends(out, row)

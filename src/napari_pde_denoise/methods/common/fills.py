@@ -148,9 +148,9 @@ def _roll(
     for row in range(first, end):
         axes = axes_at(mesh, row)
         for x in columns(u):
-            here = at(u, row, x)
+            here = u[row, x]
             force = tension * at(bend, row, x) - laplacian(bend, row, x, axes)
-            moved = min(max(here + (momentum * at(velocity, row, x) + rate * force), low), high)
+            moved = min(max(here + (momentum * velocity[row, x] + rate * force), low), high)
             moved = moved if at(free, row, x) != ZERO else here
             u[row, x], velocity[row, x] = moved, moved - here
         mirror_ends(u, row)

@@ -15,6 +15,7 @@ from ...solver.settings import INTENSITY, known, setting
 from ...solver.stencils.differences import at, axes_at, columns, mirror_ends, outflow
 from ...solver.stencils.jit import kernel
 
+TRIAL_ITERATIONS = 72  # enough to rank weights by
 EPSILON = 1e-11  # Mohamadi, Soheili and Toutounian's, in units of contrast^2
 
 
@@ -36,12 +37,16 @@ class Minimiser(Method):
         ge=0,
         le=1e100,
     )
+    iterations: int
 
     def candidates(self, sample: Sample) -> Sequence[Method]:
-        return [self.replace(weight=0.15 * 1.35**n * noise_scale(sample)) for n in range(13)]
+        return [self.replace(weight=0.25 * 1.3**n * noise_scale(sample)) for n in range(13)]
 
     def resolve(self, sample: Sample) -> Method:
-        return least_risky(self, sample) if self.weight is None else self
+        if self.weight is not None:
+            return self
+        best = least_risky(self.replace(iterations=min(self.iterations, TRIAL_ITERATIONS)), sample)
+        return best.replace(iterations=self.iterations)
 
     def reach(self, spacing: Spacing, steps: int) -> tuple[int, ...]:
         """In theory without end. A margin this wide leaves no seam at weights that denoise."""
@@ -68,10 +73,10 @@ def descend(
     for row in range(first, end):
         axes = axes_at(mesh, row)
         for x in columns(u):
-            pull = at(original, row, x) - at(u, row, x)
+            pull = at(original, row, x) - u[row, x]
             for n, axis in enumerate(axes):
                 pull += outflow(flux[n], row, x, axis)
-            moved = at(u, row, x) + rate * pull
+            moved = u[row, x] + rate * pull
             u[row, x], ahead[row, x] = moved, moved + theta * rate * pull
         mirror_ends(u, row)
         mirror_ends(ahead, row)

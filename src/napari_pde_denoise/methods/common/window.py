@@ -9,7 +9,9 @@ from ...solver.passes import Pass, run_passes
 from ...solver.sample import Sample
 from ...solver.settings import PIXELS, setting
 from ...solver.smoothing import window_pixels, window_radii, window_reach
+from ...solver.stencils.windows import RUN
 
+SPARE_ROWS = 9  # of `values`, beyond a window's
 LARGEST_SORTED = 31  # for windows that are sorted at every pixel
 
 
@@ -37,7 +39,7 @@ def window_pass(
 ) -> Pass:
     """A pass of `kernel(first, end, mesh, *arguments, radii, values)`, to `gather` into `values`."""
     radii, pixels = window_radii(size, grid.spacing), window_pixels(size, grid.spacing)
-    return Pass(kernel, (*arguments, radii), max(radii), (2 * pixels + 2,), cost=4 * pixels)
+    return Pass(kernel, (*arguments, radii), max(radii), (pixels + SPARE_ROWS, RUN), cost=pixels)
 
 
 def filter_windows(

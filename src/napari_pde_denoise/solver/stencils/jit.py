@@ -34,3 +34,8 @@ def inline(function: Function) -> Function:
     return numba.njit(
         function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS
     )
+
+
+def expand(function: Function) -> Function:
+    """Like `inline`, for a helper that returns a view, which a function of its own cannot."""
+    return numba.njit(function, inline="always", **OPTIONS)

@@ -1,10 +1,11 @@
 """Neighbourhoods wider than one pixel, with the image mirrored at its borders."""
 
-from ..grid import Field, Mesh
-from .differences import at
-from .jit import inline
+from ..grid import Array, Field, Mesh
+from .jit import expand, inline
 
 Radii = tuple[int, int, int]  # along Z, Y and X
+
+RUN = 64  # pixels whose windows are worked on side by side
 
 
 @inline
@@ -23,43 +24,84 @@ def row_beside(mesh: Mesh, row: int, dz: int, dy: int) -> int:
 
 
 @inline
-def gather(u: Field, mesh: Mesh, row: int, x: int, radii: Radii, values: Field) -> int:
-    """Copy the window around a pixel into `values`, in raster order, and count it."""
-    planes, rows, _ = mesh
-    z, y, width = row // rows, row % rows, u.shape[1] - 2
+def copy_line(source: Array, target: Array, count: int) -> None:
+    for x in range(count):
+        target[x] = source[x]
+
+
+@inline
+def mirror_line(line: Array, room: int, width: int) -> None:
+    """Fill the `room` on either side of `width` pixels."""
+    for n in range(1, room + 1):
+        line[room - n] = line[room + reflect(-n, width)]
+        line[room + width - 1 + n] = line[room + reflect(width - 1 + n, width)]
+
+
+@inline
+def runs(u: Field) -> range:
+    """The first column of each run of a row's pixels."""
+    return range(1, u.shape[1] - 1, RUN)
+
+
+@expand
+def run_of(u: Field, row: int, start: int) -> Array:
+    """That run's pixels, as a view."""
+    return u[row, start : min(start + RUN, u.shape[1] - 1)]
+
+
+@inline
+def gather(u: Field, mesh: Mesh, row: int, start: int, radii: Radii, values: Array) -> int:
+    """Copy the window of a run's pixel i into `values[:, i]`, and count a window's pixels."""
+    width, length = u.shape[1] - 2, len(run_of(u, row, start))
     count = 0
     for dz in range(-radii[0], radii[0] + 1):
         for dy in range(-radii[1], radii[1] + 1):
-            source = reflect(z + dz, planes) * rows + reflect(y + dy, rows)
-            for dx in range(-radii[2], radii[2] + 1):
-                values[count] = at(u, source, reflect(x - 1 + dx, width) + 1)
+            source = u[row_beside(mesh, row, dz, dy), 1:]
+            for left in range(start - 1 - radii[2], start + radii[2]):
+                if 0 <= left <= width - length:
+                    copy_line(source[left:], values[count], length)
+                else:
+                    for i in range(length):
+                        values[count, i] = source[reflect(left + i, width)]
                 count += 1
     return count
 
 
 @inline
-def select(values: Field, count: int, rank: int) -> float:
-    """The value of that rank among the first `count`, which end up partitioned around it."""
-    low, high = 0, count - 1
-    while low < high:
-        pivot = values[(low + high) // 2]
-        # Partition without branches: on noise, every other branch would be mispredicted.
-        below = low
-        for i in range(low, high + 1):
-            value = values[i]
-            values[i] = values[below]
-            values[below] = value
-            below += value < pivot
-        if rank < below:
-            high = below - 1
-            continue
-        equal = below
-        for i in range(below, high + 1):
-            value = values[i]
-            values[i] = values[equal]
-            values[equal] = value
-            equal += value <= pivot
-        if rank < equal:
-            break
-        low = equal
-    return values[rank]
+def count_unlike(
+    u: Field, mesh: Mesh, row: int, start: int, radii: Radii, threshold: float, values: Array
+) -> int:
+    """`gather`, and put in `values[-1]` how many of each window differ by over `threshold`."""
+    count, here, unlike = (
+        gather(u, mesh, row, start, radii, values),
+        run_of(u, row, start),
+        values[-1],
+    )
+    for i in range(len(here)):
+        unlike[i] = 0
+    for k in range(count):
+        for i in range(len(here)):
+            unlike[i] += abs(values[k, i] - here[i]) > threshold
+    return count
+
+
+@inline
+def sort(values: Array, count: int) -> None:
+    """Sort each column's first `count` values.
+
+    Batcher's merge exchange makes the same comparisons for every pixel, so it vectorises.
+    """
+    top = 1
+    while 2 * top < count:
+        top *= 2
+    part = top
+    while part > 0:
+        stride, side, distance = top, 0, part
+        while distance > 0:
+            for k in range(count - distance):
+                if k & part == side:
+                    low, high = values[k], values[k + distance]
+                    for i in range(len(low)):
+                        low[i], high[i] = min(low[i], high[i]), max(low[i], high[i])
+            stride, side, distance = stride // 2, part, stride - part
+        part //= 2
