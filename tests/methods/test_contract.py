@@ -12,8 +12,8 @@ from napari_pde_denoise.solver.method import Family
 
 pytestmark = pytest.mark.parametrize("kind", METHODS.values(), ids=METHODS)
 
-# These flip signs or thresholds on a rounding error, so they compare on average, not pixel by pixel.
-TOUCHY = (pde.TVFlow, pde.SelectiveDiffusion, pde.Auto)
+# A rounding error flips signs or thresholds in these, so they compare on average.
+TOUCHY = (pde.TVFlow, pde.SelectiveDiffusion)
 
 
 def assert_alike(kind, image, expected):

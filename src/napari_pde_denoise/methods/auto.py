@@ -29,8 +29,9 @@ class Auto(Method):
 
     Impulses go first, by `SaltPepperTV` or `RandomImpulseTV`. The rest of the noise is modelled by
     its variance at each brightness and its correlation between neighbours. `Gaussian`,
-    `EdgeEnhancing` at two scales, `PeronaMalik` in two forms and, under speckle, `SRAD` then each run
-    on a sample up to their least blind risk, and the best is kept. The outcome is deterministic.
+    `EdgeEnhancing` at two scales, `PeronaMalik` in two forms and, under speckle, `SRAD` then
+    each run on a sample up to their least blind risk, and the best is kept. The outcome is
+    deterministic.
 
     `Result.method` is the ordinary method or `Chain` that ran, and `Result.info["explanation"]`
     says why. The maps are those of that method.

@@ -18,7 +18,8 @@ class CoherenceEnhancing(TensorFlow):
     D has the eigenvectors of the structure tensor. With M the largest eigenvalue, each eigenvalue
     m becomes `alpha + (1 - alpha) exp(-(contrast² / (M - m))²)`. Areas with no orientation diffuse
     at `alpha` alone, so it is for images full of fibres; elsewhere it draws swirls. Here a lower
-    contrast smooths more. It conserves the mean. The diffusivity map is the mean of D's eigenvalues.
+    contrast smooths more. It conserves the mean. The diffusivity map is the mean of D's
+    eigenvalues.
 
     Weickert, "Coherence-enhancing diffusion filtering".
     """

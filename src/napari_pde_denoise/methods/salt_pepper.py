@@ -28,10 +28,10 @@ class SaltPepperTV(Switching, RangedMethod):
 
     Pixels judged clean come out exactly as they went in.
 
-    | `detector` | Flags |
-    |---|---|
-    | `adaptive` | Every pixel at an end, except in areas that are truly black, saturated or clipped. Also lone hot and dead pixels far outside all their neighbours. |
-    | `deng` | A pixel at an end if more than 3 in 25 of its window of 5 differ by over 60 of 255. It misses pepper in dark areas and salt in bright ones. |
+    - The `adaptive` detector flags every pixel at an end, except in areas that are truly black,
+      saturated or clipped. It also flags lone hot and dead pixels far outside their neighbours.
+    - The `deng` detector flags a pixel at an end if more than 3 in 25 of its window of 5 differ
+      from it by over 60 of 255. It misses pepper in dark areas and salt in bright ones.
 
     | `fill` | Flagged pixels |
     |---|---|
@@ -87,7 +87,7 @@ class SaltPepperTV(Switching, RangedMethod):
         return 10
 
     def reach(self, spacing: Spacing, steps: int) -> tuple[int, ...]:
-        """Clean pixels hold the fill in place, so it carries little further than the gaps are wide."""
+        """Clean pixels hold the fill in place, so it carries little beyond the gaps."""
         density = known(self.density)
         fill = round(8 + 6 / max(1 - density, 0.04) ** 0.5)
         return tuple(fill + radius for radius in Windows.at(density, spacing).reach(spacing))

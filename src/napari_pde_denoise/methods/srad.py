@@ -52,7 +52,8 @@ class SRAD(BlindFlow):
     deviation, q0 is in intensity units, and `z = q² / q0² - 1`.
 
     Unset, `time` and `decay` are chosen by the estimated error. Where that cannot be told, as with
-    the coarse grains of a scan-converted image, they are 8 and 0.3. With `time` given, `decay` is 0.3.
+    the coarse grains of a scan-converted image, they are 8 and 0.3. With `time` given, an unset
+    `decay` is 0.3.
 
     Zeros connected to the border, such as the black around an ultrasound fan, take no flux.
     Negative values are refused, unless the image is log-compressed.
@@ -143,7 +144,7 @@ def speckle_level(values: ArrayLike, log_compressed: bool = False) -> float:
 
 
 def _is_coarse(sample: Sample) -> bool:
-    """Whether the speckle's grains span many pixels, so that the blind risk takes them for image."""
+    """Whether grains of speckle span so many pixels that the blind risk takes them for image."""
     return sample.estimate(estimate_noise).level < _typical_speckle(sample, True) / 4
 
 
@@ -185,11 +186,11 @@ def _inside_surround(u: Field, grid: Grid) -> Field:
 @inline
 def _open_slopes(u: Field, inside: Field, row: int, x: int, axis: Axis) -> tuple[float, float]:
     """The forward and backward differences; zero across a face that touches the surround."""
-    here = at(inside, row, x)
+    here = at(inside, row, x) != 0
     ahead, behind = forward(u, row, x, axis), backward(u, row, x, axis)
     return (
-        ahead if here & after(inside, row, x, axis) else ZERO,
-        behind if here & before(inside, row, x, axis) else ZERO,
+        ahead if here & (after(inside, row, x, axis) != 0) else ZERO,
+        behind if here & (before(inside, row, x, axis) != 0) else ZERO,
     )
 
 

@@ -20,7 +20,8 @@ class TVFlow(ContrastFlow):
 
     Level lines shorten at a speed that ignores their height, so small specks go first and edges
     stay sharp; ramps become terraces. What counts is `contrast * time`. With `eps = 1e-11 K²`,
-    flat areas chatter by about `step * contrast`. The diffusivity map is `K / |grad u|`, capped at 1.
+    flat areas chatter by about `step * contrast`. The diffusivity map is `K / |grad u|`,
+    capped at 1.
 
     Mohamadi, Soheili and Toutounian (2.12) and (3.7); Deng's TVD.
     """

@@ -2,7 +2,8 @@
 
 It looks at the pixels whose eight neighbours agree best, where structure explains no outlier.
 Each lies somewhere on the way from its neighbours' mean (0) to an end of the range (1). Ordinary
-noise thins out along that way. Random impulses cover it evenly; salt and pepper pile up at one value.
+noise thins out along that way. Random impulses cover it evenly; salt and pepper pile up at one
+value.
 """
 
 from dataclasses import dataclass

@@ -69,7 +69,7 @@ def noise_power(grain: float, length: int) -> Array:
 
 
 def fit_spectrum(power: Array, order: Array, squares_seen: int) -> tuple[float, float, float]:
-    """Explain `power` as grainy noise plus a power law: the noise's variance, and grain in Y and X."""
+    """Fit grainy noise plus a power law: the noise's variance, and its grain in Y and X."""
     rows, columns = power.shape
     usable = order > COARSE
     frequency = np.hypot(*np.meshgrid(np.arange(rows), np.arange(columns), indexing="ij"))[usable]
@@ -89,7 +89,7 @@ def fit_spectrum(power: Array, order: Array, squares_seen: int) -> tuple[float, 
         [[correlation(y), correlation(x)] for y, x in grains], (len(IMAGE_SLOPES), 1)
     )
     white, faint, best = (
-        np.where(allowed, misfit, np.inf).argmin()
+        int(np.where(allowed, misfit, np.inf).argmin())
         for allowed in (
             correlations.max(axis=1) == 0,
             (correlations.min(axis=1) == 0) & (correlations.max(axis=1) <= FAINT),
@@ -118,7 +118,7 @@ def fit_spectrum(power: Array, order: Array, squares_seen: int) -> tuple[float, 
 
 
 def _fit_two(noises: Array, image: Array, target: Array) -> tuple[Array, Array]:
-    """For each row of `noises`, least squares of `a noise + b image` with a, b >= 0: a and the misfit."""
+    """For each of `noises`, fit `a noise + b image` with a, b >= 0. Gives a and the misfit."""
     nn, ni, ii = (noises**2).sum(axis=1), noises @ image, image @ image
     nt, it = noises @ target, image @ target
     b = np.clip((nn * it - ni * nt) / np.maximum(nn * ii - ni**2, 1e-12 * nn * ii), 0, it / ii)

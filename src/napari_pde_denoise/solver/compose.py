@@ -1,7 +1,7 @@
 """Methods made of other methods."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any, ClassVar
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from pydantic import field_validator
 
@@ -12,7 +12,7 @@ from .sample import Sample
 class _Composite(Method):
     methods: tuple[Method, ...]
 
-    def __init__(self, *parts: Method | Iterable[Method], **settings: Any) -> None:
+    def __init__(self, *parts: Method | Sequence[Method], **settings: Any) -> None:
         if parts:
             settings["methods"] = (
                 parts[0] if isinstance(parts[0], list | tuple) and len(parts) == 1 else parts
@@ -41,6 +41,10 @@ class Chain(_Composite):
     name: ClassVar[str] = "chain"
     title: ClassVar[str] = "Chain"
 
+    if TYPE_CHECKING:  # else pydantic's keyword-only signature would hide the inherited one
+
+        def __init__(self, *parts: Method | Sequence[Method], **settings: Any) -> None: ...
+
     def for_channel(self, index: int, count: int) -> Method:
         return Chain([method.for_channel(index, count) for method in self.methods])
 
@@ -63,6 +67,10 @@ class PerChannel(_Composite):
 
     name: ClassVar[str] = "per-channel"
     title: ClassVar[str] = "Per channel"
+
+    if TYPE_CHECKING:
+
+        def __init__(self, *parts: Method | Sequence[Method], **settings: Any) -> None: ...
 
     def for_channel(self, index: int, count: int) -> Method:
         if len(self.methods) != count:

@@ -32,7 +32,8 @@ class Flow(Method):
 
     time: float | None = setting(
         None,
-        "How long the equation runs; longer smooths more. Unset: where the estimated error is least.",
+        "How long the equation runs; longer smooths more. "
+        "Unset: where the estimated error is least.",
         unit=TIME,
         usual=(0.05, 100),
         ge=0,

@@ -8,7 +8,7 @@ from .block import load
 from .flow import Flow
 from .grid import Array, Spacing, mirror
 from .method import Method
-from .passes import run_passes
+from .passes import Pass, run_passes
 
 STEPS_AT_ONCE = 12  # between two reports of progress, and two looks at a stopping rule
 
@@ -34,7 +34,7 @@ class Run:
         evolution = self.evolution
         while self.done < until:
             end = min(until, self.done + STEPS_AT_ONCE)
-            passes = []
+            passes: list[Pass] = []
             for n in range(self.done, end):
                 passes += evolution.passes(n)
                 if self.holes and isinstance(self.method, Flow):

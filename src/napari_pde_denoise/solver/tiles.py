@@ -50,7 +50,7 @@ class Tiles:
 
     @classmethod
     def of(cls, layout: Layout, chunks: Any, pixels: int, least: Sequence[int]) -> "Tiles":
-        """Tiles of about `pixels`, at least `least` wide on each grid axis; whole chunks if they fit."""
+        """Tiles of about `pixels`, `least` wide or more, and of whole chunks where those fit."""
         chunk = [int(np.max(sizes)) for sizes in chunks or [1] * len(layout.shape)]
         shape = [1] * len(layout.shape)
         lengths = [layout.shape[axis] for axis in layout.smoothed_axes]

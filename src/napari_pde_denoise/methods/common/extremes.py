@@ -137,7 +137,7 @@ def _including(
 def _flag_outliers(
     first: int, end: int, mesh: Mesh, u: Field, trusted: Field, out: Field, low: float, high: float
 ) -> None:
-    """Hot and dead pixels short of the range's ends: far outside all their neighbours in the plane."""
+    """Hot and dead pixels of any value: far outside all their neighbours in the plane."""
     for row in range(first, end):
         north, south = row_beside(mesh, row, 0, -1), row_beside(mesh, row, 0, 1)
         for x in columns(u):

@@ -57,7 +57,7 @@ def laplacian_pass(u: Field, out: Field) -> Pass:
 def biharmonic_fill(
     u: Field, free: Field, bounds: tuple[float, float], iterations: int, grid: Grid
 ) -> Callable[[int], list[Pass]]:
-    """Steps that move the `free` pixels of `u`, in place, to least `(lap u)^2 + TENSION |grad u|^2`.
+    """Steps that move the `free` pixels, in place, to least `(lap u)^2 + TENSION |grad u|^2`.
 
     Polyak's heavy ball needs no sums over the image, so tiles and frames stay independent.
     """

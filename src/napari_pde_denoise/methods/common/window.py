@@ -37,7 +37,7 @@ class WindowFilter(Method):
 def window_pass(
     kernel: Callable[..., None], arguments: tuple[Any, ...], size: int, grid: Grid
 ) -> Pass:
-    """A pass of `kernel(first, end, mesh, *arguments, radii, values)`, to `gather` into `values`."""
+    """A pass of `kernel(first, end, mesh, *arguments, radii, values)`; see `gather`."""
     radii, pixels = window_radii(size, grid.spacing), window_pixels(size, grid.spacing)
     return Pass(kernel, (*arguments, radii), max(radii), (pixels + SPARE_ROWS, RUN), cost=pixels)
 

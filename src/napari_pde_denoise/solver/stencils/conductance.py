@@ -10,7 +10,7 @@ from numba.extending import intrinsic, overload
 
 from ..grid import Field
 from .differences import HALF, ONE, TINY, ZERO
-from .jit import OPTIONS, inline
+from .jit import HELPER_OPTIONS, inline
 
 Conductance = Literal[
     "rational", "exponential", "charbonnier", "tukey", "weickert", "forward_backward"
@@ -26,14 +26,14 @@ def law(name: Conductance, alpha: float = 0.0, contrast_ratio: float = 0.0) -> L
     return get_args(Conductance).index(name), alpha, min(contrast_ratio, 1e15) ** 2
 
 
-@intrinsic
-def _float_with_bits(_context: Any, _bits: Any) -> Any:
+def _reinterpret(_context: Any, _bits: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(types.float32))
 
     return types.float32(types.int32), generate
 
 
+_float_with_bits: Any = intrinsic(_reinterpret)
 _HALVINGS = np.float32(1 / math.log(2))
 _LAST_HALVING = np.float32(100)
 _SERIES = tuple(np.float32(math.log(2) ** n / math.factorial(n)) for n in range(6, -1, -1))
@@ -54,7 +54,7 @@ def decay(x: float) -> float:
     return math.exp(-x)
 
 
-@overload(decay, jit_options={**OPTIONS, "forceinline": True}, strict=False)
+@overload(decay, jit_options=HELPER_OPTIONS, strict=False)
 def _compile_decay(x: Any) -> Callable[[float], float]:
     return _decay_float32 if x == types.float32 else decay
 

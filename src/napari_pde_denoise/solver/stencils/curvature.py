@@ -28,7 +28,7 @@ def _unit_flux(along: float, across: float, beyond: float, epsilon: float) -> fl
 def _face_slopes(
     u: Field, row: int, x: int, axes: Axes, n: int, turn: int, centred: bool
 ) -> tuple[float, float]:
-    """On the faces after and before a pixel along axis n, the slope along the axis `turn` further."""
+    """On the faces after and before a pixel along axis n, the slope along axis n + turn."""
     axis, other = axes[n], axes[(n + turn) % len(axes)]
     here, behind = central(u, row, x, other), central_before(u, row, x, other, axis)
     if centred:

@@ -12,7 +12,7 @@ import numpy as np
 from numba.extending import overload
 
 from ..grid import Field, Mesh
-from .jit import OPTIONS, inline
+from .jit import HELPER_OPTIONS, inline
 
 # A Python literal would turn float32 arithmetic into float64. These are exact in both.
 ZERO: Any = np.float32(0)
@@ -59,14 +59,14 @@ def axes_at(mesh: Mesh, row: int) -> Axes:
     return _axes_in_volume(mesh, row) if len(mesh[2]) == 3 else _axes_in_plane(mesh, row)
 
 
-@overload(axes_at, jit_options={**OPTIONS, "forceinline": True}, strict=False)
+@overload(axes_at, jit_options=HELPER_OPTIONS, strict=False)
 def _compile_axes_at(mesh: Any, row: Any) -> Callable[[Mesh, int], Axes]:
     return _axes_in_volume if len(mesh[2]) == 3 else _axes_in_plane
 
 
 @inline
 def columns(u: Field) -> range:
-    """A row's real pixels. Unsigned indices spare the test for negative ones, so loops vectorise."""
+    """A row's real pixels. Unsigned, since a test for negative indices stops vectorisation."""
     return range(np.uintp(1), np.uintp(u.shape[-1] - 1))
 
 

@@ -14,6 +14,9 @@ OPTIONS: dict[str, Any] = {
     "fastmath": {"contract", "nsz"},  # no reordering: any split of the work gives the same bits
     "_nrt": False,  # kernels cannot allocate, and threads do not contend for reference counts
 }
+HELPER_OPTIONS: Any = {**OPTIONS, "forceinline": True}
+
+_njit: Any = numba.njit  # its type stubs leave out the options below
 
 _SHARED_DIGEST = hashlib.sha256(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
@@ -24,18 +27,16 @@ def kernel(function: Function) -> Function:
     """Compile `function(first_row, end_row, mesh, ...)`, free of the GIL and cached on disk."""
     function.__qualname__ += f"_{_SHARED_DIGEST}"
     try:
-        return numba.njit(function, nogil=True, cache=True, no_cfunc_wrapper=True, **OPTIONS)
+        return _njit(function, nogil=True, cache=True, no_cfunc_wrapper=True, **OPTIONS)
     except RuntimeError:  # neither the package nor the user's cache folder is writable
-        return numba.njit(function, nogil=True, no_cfunc_wrapper=True, **OPTIONS)
+        return _njit(function, nogil=True, no_cfunc_wrapper=True, **OPTIONS)
 
 
 def inline(function: Function) -> Function:
     """Compile a helper into the kernels that call it."""
-    return numba.njit(
-        function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS
-    )
+    return _njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **HELPER_OPTIONS)
 
 
 def expand(function: Function) -> Function:
     """Like `inline`, for a helper that returns a view, which a function of its own cannot."""
-    return numba.njit(function, inline="always", **OPTIONS)
+    return _njit(function, inline="always", **OPTIONS)

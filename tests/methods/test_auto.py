@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+from phantoms import psnr, shapes, with_gaussian, with_random, with_salt
+from scipy import ndimage
+from skimage import data
+
+import napari_pde_denoise as pde
+
+PHOTO = data.camera()[60:316, 130:386].astype(np.float32)
+
+
+def speckled(image):
+    return image * np.random.default_rng(0).gamma(4, 1 / 4, image.shape).astype(np.float32)
+
+
+@pytest.mark.parametrize("sigma", [10, 25, 50])
+def test_it_beats_tv_at_its_best_weight_and_keeps_the_mean(sigma):
+    image = PHOTO + np.random.default_rng(0).normal(0, sigma, PHOTO.shape).astype(np.float32)
+    result = pde.denoise(image)
+    tv = (
+        pde.denoise(image, pde.ROF(weight=share * sigma)).image
+        for share in (0.4, 0.55, 0.7, 0.85, 1)
+    )
+    assert psnr(PHOTO, result.image) > max(psnr(PHOTO, each) for each in tv)
+    assert result.image.mean() == pytest.approx(image.mean(), rel=1e-4)
+    assert result.info["explanation"].startswith("Found Gaussian noise")
+    assert pde.denoise(image).method == result.method
+
+
+@pytest.mark.parametrize(
+    ("image", "fitting", "words"),
+    [
+        (with_salt(PHOTO, 0.3), pde.SaltPepperTV(), "salt-and-pepper"),
+        (with_random(PHOTO, 0.3), pde.RandomImpulseTV(), "random"),
+        (speckled(PHOTO), pde.SRAD(), "speckle"),
+        (
+            with_salt(with_gaussian(PHOTO, 15), 0.1),
+            pde.Chain(pde.SaltPepperTV(), pde.PeronaMalik()),
+            "pixels and Gaussian",
+        ),
+        (
+            with_random(with_gaussian(PHOTO, 15), 0.1),
+            pde.Chain(pde.RandomImpulseTV(), pde.PeronaMalik()),
+            "pixels and Gaussian",
+        ),
+    ],
+    ids=["salt", "random", "speckle", "mixed-salt", "mixed-random"],
+)
+def test_it_matches_the_method_that_fits_the_noise(image, fitting, words):
+    result = pde.denoise(image)
+    assert words in result.info["explanation"]
+    assert psnr(PHOTO, result.image) > psnr(PHOTO, pde.denoise(image, fitting).image) - 0.5
+
+
+@pytest.mark.parametrize(
+    "clean",
+    [data.camera(), data.coins(), shapes(), 255 * data.shepp_logan_phantom()],
+    ids=["camera", "coins", "shapes", "shepp-logan"],
+)
+def test_a_clean_image_comes_back_almost_unchanged(clean):
+    assert np.sqrt(np.mean((pde.denoise(clean).image - clean) ** 2)) < 1
+
+
+@pytest.mark.parametrize("photons", [0.3, 20])
+def test_photon_counts_keep_their_mean(photons):
+    clean = ndimage.gaussian_filter(np.maximum(shapes((192, 192)) - 90, 0), 2) / 110 * photons
+    image = np.random.default_rng(0).poisson(clean).astype(np.uint16)
+    result = pde.denoise(image).image
+    assert result.mean() == pytest.approx(image.mean(), rel=1e-4)
+    assert psnr(clean, result) > psnr(clean, image) + 10
+
+
+def test_noise_correlated_along_the_scan_line_is_not_taken_for_image():
+    clean = ndimage.gaussian_filter(PHOTO, 1.5)
+    noise = ndimage.gaussian_filter1d(np.random.default_rng(0).normal(size=clean.shape), 0.6)
+    image = (clean + 30 * noise / noise.std()).astype(np.float32)
+    result = pde.denoise(image)
+    best = max(psnr(clean, ndimage.gaussian_filter(image, sigma)) for sigma in np.arange(1, 3, 0.1))
+    assert "along X" in result.info["explanation"]
+    assert psnr(clean, result.image) > best
+
+
+def test_a_volume_beats_its_slices():
+    clean = ndimage.gaussian_filter(shapes((20, 64, 64)), (0.4, 1, 1))
+    image = with_gaussian(clean, 25)
+    volume = pde.denoise(image, spacing=(2.5, 1, 1)).image
+    assert psnr(clean, volume) > psnr(clean, pde.denoise(image, axes="TYX").image) + 0.3
+
+
+def test_the_slider_goes_from_gentler_to_stronger():
+    image = with_gaussian(PHOTO, 20)
+    removed = [np.std(pde.denoise(image, pde.Auto(smoothing=s)).image - image) for s in (-1, 0, 1)]
+    assert removed[0] < 0.9 * removed[1] < 0.81 * removed[2]
