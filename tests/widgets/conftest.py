@@ -5,7 +5,6 @@ import os
 
 import pytest
 from napari.utils.notifications import notification_manager
-from qtpy.QtCore import QThreadPool
 
 PATIENCE = 120_000  # milliseconds; the first run of a method compiles it
 
@@ -26,6 +25,8 @@ def _window(qapp):
 @pytest.fixture
 def viewer(_window, qtbot):
     """An empty viewer."""
+    from napari_pde_denoise.widgets.parts.task import workers  # once napari's settings are off
+
     # napari collects garbage whenever a layer is removed. Spare it all that exists already.
     gc.collect()
     gc.freeze()
@@ -33,7 +34,7 @@ def viewer(_window, qtbot):
     _window.window.remove_dock_widget("all")
     _window.layers.clear()
     _window.dims.ndisplay = 2
-    qtbot.waitUntil(lambda: QThreadPool.globalInstance().activeThreadCount() == 0, timeout=PATIENCE)
+    qtbot.waitUntil(lambda: workers().activeThreadCount() == 0, timeout=PATIENCE)
     qtbot.wait(1)
 
 

@@ -16,7 +16,7 @@ import napari_pde_denoise as pde
 from napari_pde_denoise.solver.threads import thread_count
 from napari_pde_denoise.widgets.denoise import runner
 from napari_pde_denoise.widgets.denoise.families import DiffusionWidget
-from napari_pde_denoise.widgets.parts.task import FEWEST_WORKERS
+from napari_pde_denoise.widgets.parts.task import MOST_WORKERS
 
 
 def test_run_says_why_it_is_disabled(viewer, widget, noisy):
@@ -162,7 +162,7 @@ def test_fifty_runs_and_previews_leave_nothing(viewer, widget, run, noisy, quick
 
     assert counts[-1] == counts[0]
     assert sum(array() is not None for array in arrays[:-2]) == 0
-    assert threading.active_count() <= FEWEST_WORKERS + 4 * thread_count()
+    assert threading.active_count() <= MOST_WORKERS + 4 * thread_count()
 
 
 def test_a_closed_widget_lets_go(viewer, dock, noisy, finish):

@@ -6,6 +6,7 @@ from typing import Any
 from magicgui.widgets import CheckBox
 from napari.layers import Image
 from psygnal import Signal
+from qtpy.QtCore import Qt
 
 from ...solver.maps import EDGES
 from ...solver.source import Source
@@ -38,6 +39,8 @@ class OutputBox(Fold):
         self.all_selected = CheckBox(text="All selected images")
         self.dtype = Choice(TYPES)
         self.keeping = Choice({keeping.value: keeping for keeping in Keeping})
+        maps_row = Row("Extra layers", self._maps)
+        maps_row[0].native.setAlignment(Qt.AlignmentFlag.AlignTop)
         explain(
             self.all_selected, "Such as an acquisition's channels. Each gets its own estimates."
         )
@@ -50,7 +53,7 @@ class OutputBox(Fold):
                 "Shapes go through all slices.",
             ),
             Row("Apply to", self.all_selected),
-            Row("Extra layers", self._maps),
+            maps_row,
             Row("Type", self.dtype, help="Automatic is floating point, but keeps an RGB image's."),
             Row(
                 "Keep",

@@ -72,7 +72,10 @@ class Preview(Row):
         self.before = BeforeButton(panel.viewer)
         explain(self.switch, "Denoise what is in view, as you change settings, pan and slide.")
         explain(self.split, "Split the preview: noisy on the left, denoised on the right.")
-        super().__init__(None, self.switch, Note("  Split"), self.split, self.before)
+        caption = Note("Split")
+        caption.native.setWordWrap(False)
+        caption.native.setIndent(8)
+        super().__init__(None, self.switch, caption, self.split, self.before)
         self.native.layout().setStretch(2, 1)
         self.layer: Image | None = None
         self._subject: Subject | None = None

@@ -73,7 +73,7 @@ class Runner:
 
     def _kept(self, targets: list[Target]) -> list[Target]:
         """The targets with where their results go; none if the user backs out."""
-        keeping = self._output.keeping.value
+        keeping = Keeping(self._output.keeping.value)  # PySide hands back plain text
         if self._output.region.value is not None:
             return targets  # a region is always done in memory
         if keeping is Keeping.AUTOMATIC:

@@ -1,8 +1,11 @@
 """Work in a napari thread worker, which can be cancelled at any point."""
 
+import atexit
 import threading
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar
+from weakref import WeakSet
 
 from napari.qt.threading import FunctionWorker
 from napari.utils.notifications import notification_manager, show_error
@@ -12,7 +15,9 @@ from ...solver.threads import Cancelled, cancellable, check_cancelled
 
 Outcome = TypeVar("Outcome")
 
-FEWEST_WORKERS = 8  # Qt allows one a core, so that on a laptop a preview would wait for two runs
+MOST_WORKERS = 16
+
+_jobs: "WeakSet[Job]" = WeakSet()
 
 
 class Job:
@@ -21,6 +26,7 @@ class Job:
     def __init__(self) -> None:
         self.cancel = threading.Event()
         self.share: float | None = None
+        _jobs.add(self)
 
     def progress(self, share: float) -> None:
         """Report the share done, from any thread. Raises `Cancelled` when it is time to stop."""
@@ -37,18 +43,29 @@ def notify(error: Exception) -> None:
         notification_manager.receive_error(type(error), error, error.__traceback__)
 
 
+@cache
+def workers() -> QThreadPool:
+    """Not Qt's global pool, which has one thread a core: a preview would wait for two runs."""
+    pool = QThreadPool()
+    pool.setMaxThreadCount(MOST_WORKERS)
+
+    @atexit.register
+    def stop() -> None:
+        for job in list(_jobs):
+            job.cancel.set()
+        pool.waitForDone()
+
+    return pool
+
+
 class _Worker(FunctionWorker):
     """Not from `create_worker`: the viewer would keep each one, and its result, for good."""
 
-    def __init__(self, attempt: Callable[[], None], job: Job) -> None:
-        super().__init__(attempt)
-        self._job = job
+    def start(self) -> None:
+        workers().start(self.run)  # given the worker itself, PySide would never free it
 
     def _relay_warning(self, _: Any) -> None:
         """`Task` relays warnings, since the worker may be gone before one arrives."""
-
-    def quit(self) -> None:
-        self._job.cancel.set()  # napari calls this as it exits
 
 
 class Task(QObject):
@@ -60,7 +77,7 @@ class Task(QObject):
     def __init__(self) -> None:
         super().__init__()
         self._waiting: Callable[[], None] | None = None
-        self._working = False
+        self._worker: _Worker | None = None
         self._deliveries: list[tuple[Job, Callable[[Any], Any], Any]] = []
 
     @property
@@ -70,7 +87,7 @@ class Task(QObject):
     @property
     def idle(self) -> bool:
         """Whether even cancelled work has left its thread."""
-        return not self._working
+        return self._worker is None
 
     def start(
         self,
@@ -109,12 +126,10 @@ class Task(QObject):
         self.job = self._waiting = None
 
     def _start_waiting(self) -> None:
-        if self._working or not (self._waiting and self.job):
+        if self._waiting is None or not self.idle:
             return
-        pool: Any = QThreadPool.globalInstance()
-        pool.setMaxThreadCount(max(pool.maxThreadCount(), FEWEST_WORKERS))
-        worker = _Worker(self._waiting, self.job)
-        self._working, self._waiting = True, None
+        worker = self._worker = _Worker(self._waiting)
+        self._waiting = None
         worker.finished.connect(self._finish)
         worker.warned.connect(self._warn)
         worker.start()
@@ -124,7 +139,7 @@ class Task(QObject):
 
     @Slot()
     def _finish(self) -> None:
-        self._working = False
+        self._worker = None
         job, deliver, outcome = self._deliveries.pop()
         if job is not self.job:
             self._start_waiting()
