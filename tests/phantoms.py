@@ -45,7 +45,7 @@ def noisy_for(kind, clean):
 
 
 def psnr(reference, image):
-    return 10 * np.log10(255**2 / np.mean((np.asarray(image, float) - reference) ** 2))
+    return 10 * np.log10(255**2 / max(np.mean((np.asarray(image, float) - reference) ** 2), 1e-20))
 
 
 def sample_of(image, **layout):

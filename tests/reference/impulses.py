@@ -59,6 +59,13 @@ def heavy_ball(u, free, h, iterations):
     return u
 
 
+def lone_outliers(u):
+    around = np.delete(windows(u, 3, (9, 1, 1)[-u.ndim :]), 4, -1)
+    least, most = around.min(-1), around.max(-1)
+    margin = np.where((u > 0) & (u < 255), 25.5, 0)
+    return np.maximum(u - most, least - u) > 4.01 * (most - least) + margin
+
+
 def adaptive_random(u0, h, density, iterations):
     u0 = u0.astype(float)
 
@@ -83,6 +90,8 @@ def adaptive_random(u0, h, density, iterations):
         say = windows(trust, 5, h) * weights
         likeness = (say * t3(windows(u0, 5, h) - u0[..., None], 16)).sum(-1)
         trust = posterior(likeness / (say.sum(-1) + 1e-3)) ** 2
+    ordinary = ~lone_outliers(u0)
+    trust *= ordinary
     prediction = gaussian(trust * u0, 1, h) / gaussian(trust, 1, h)
     diagonal = sum(2 / length**2 for length in h) ** 2 + sum(2 / length**4 for length in h)
     for _ in range(3):
@@ -95,5 +104,6 @@ def adaptive_random(u0, h, density, iterations):
         trust = posterior(
             t3(u0 - prediction, (0.8 * spread + 1) * (1 + 0.8 * (1 - support / most)))
         )
+        trust *= ordinary
     u = np.where(trust < 0.9, trust * u0 + (1 - trust) * np.clip(prediction, 0, 255), u0)
     return heavy_ball(u, trust < 0.3, h, iterations)

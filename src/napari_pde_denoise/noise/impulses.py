@@ -54,8 +54,16 @@ def find_impulse_kind(sample: Sample) -> Impulses | None:
 
 
 def random_density(sample: Sample, low: float, high: float) -> float:
-    """The share of pixels that were replaced by a uniform draw from the range."""
-    return min(float(np.median(_cover(*sample.estimate(_calm_pixels), low, high))), 1.0)
+    """The share of pixels that were replaced: by a uniform draw from the range, or by its ends."""
+    pixels, background = sample.estimate(_calm_pixels)
+    if not pixels.size or high <= low:
+        return 0.0
+    at_far_end = np.abs(pixels - _far_end(background, low, high)) <= 1e-6 * (high - low)
+    return min(float(np.median(_cover(pixels, background, low, high)) + 2 * at_far_end.mean()), 1.0)
+
+
+def _far_end(background: Array, low: float, high: float) -> Array:
+    return np.where(background < low + 0.5001 * (high - low), high, low)
 
 
 def _calm_pixels(sample: Sample) -> tuple[Array, Array]:
@@ -102,6 +110,6 @@ def _cover(pixels: Array, background: Array, low: float, high: float) -> Array:
     """For each stretch of the way to the further end, the density that would explain its pixels."""
     if not pixels.size or high <= low:
         return np.zeros(len(STRETCHES) - 1)
-    way = np.where(background < low + 0.5001 * (high - low), high, low) - background
+    way = _far_end(background, low, high) - background
     counts, _ = np.histogram((pixels - background) / way, np.add(STRETCHES, 1e-5))
     return counts / np.diff(STRETCHES) / (np.abs(way).sum() / (high - low))

@@ -15,9 +15,11 @@ from ...solver.stencils.differences import ONE, ZERO, at, axes_at, columns, lapl
 from ...solver.stencils.jit import inline, kernel
 from ...solver.stencils.windows import Radii, copy_line, mirror_line, row_beside
 from .fills import biharmonic_fill, laplacian_pass
+from .outliers import lone_outliers
 
 # Widths are in levels of 255. The constants were chosen on scikit-image's photographs.
 WINDOW = 5
+LEAST_DENSITY = 0.005  # with less, the heavy tails would excuse any outlier
 VOTES, VOTE_WIDTH = 5, 16.0
 ROUNDS, ROUND_STEPS = 3, 16
 SPREAD_SIGMA, SPREAD_FACTOR, LEAST_SPREAD = 2.0, 0.8, 1.0
@@ -38,18 +40,19 @@ def trust_in(
     Neighbours first vote, each by its own trust. Then, in rounds, doubted pixels are filled and
     every pixel is judged again against that estimate.
     """
-    density = min(max(density, 1e-4), 0.9)
+    density = min(max(density, LEAST_DENSITY), 0.9)
     odds = density / (1 - density) / 255 * math.pi / 2  # an impulse's likelihood over t3's peak
-    trust = _vote(source, level, odds, density, grid)
+    ordinary = ~lone_outliers(source, np.ones(source.shape, np.bool_), bounds, grid)
+    trust = _vote(source, level, odds, density, grid) * ordinary
     blur = gaussian_taps(1.0, grid.spacing)
     centred = source - grid.dtype.type(bounds[0])
     prediction = smoothed(trust * centred, blur, grid) / (
         smoothed(trust, blur, grid) + 1e-20
     ) + grid.dtype.type(bounds[0])
-    u = np.where(trust > 0.5, source, prediction)
     bend, error = grid.fields(2)
     diagonal = 4 * stiffness(grid.spacing) ** 2 + 2 * sum(h**-4 for h in grid.spacing)  # of lap lap
     for _ in range(ROUNDS):
+        u = np.where(trust > 0.5, source, prediction)
         steps = biharmonic_fill(u, (trust <= 0.5).astype(grid.dtype), bounds, ROUND_STEPS, grid)
         run_passes(
             [
@@ -66,8 +69,9 @@ def trust_in(
         support, most = _around(trust, SUPPORT_SIGMA, grid)
         width = (SPREAD_FACTOR * spread + LEAST_SPREAD) * (1 + UNSUPPORTED * (1 - support / most))
         run_passes(
-            [Pass(_judge, (source, prediction, width, trust, u, 1 / level, odds), reach=0)], grid
+            [Pass(_judge, (source, prediction, width, trust, 1 / level, odds), reach=0)], grid
         )
+        trust *= ordinary
     return trust, prediction
 
 
@@ -187,13 +191,10 @@ def _judge(
     prediction: Field,
     width: Field,
     trust: Field,
-    u: Field,
     gain: float,
     odds: float,
 ) -> None:
     for row in range(first, end):
-        for x in range(u.shape[1]):
+        for x in range(source.shape[1]):
             likelihood = _t3((source[row, x] - prediction[row, x]) * gain / width[row, x])
             trust[row, x] = likelihood / (likelihood + odds * width[row, x])
-        for x in range(u.shape[1]):
-            u[row, x] = source[row, x] if trust[row, x] > np.float32(0.5) else prediction[row, x]

@@ -2,25 +2,18 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ...solver.grid import Array, Field, Grid, Mesh, Spacing
-from ...solver.passes import Pass, run_passes
+from ...solver.grid import Array, Field, Grid, Spacing
 from ...solver.smoothing import box_taps, smoothed, window_pixels, window_reach
-from ...solver.stencils.differences import ONE, ZERO, at, columns, mirror_ends
-from ...solver.stencils.jit import inline, kernel
-from ...solver.stencils.windows import row_beside
 from .impulse import SLACK
+from .outliers import lone_outliers
 
 NEAR = 0.15  # of the range: noise can clip pixels that are this close to an end
 SURPRISE = 4.5  # deviations beyond which a count is no accident
 MINORITY = 0.3  # a true corner covers more than this share of a window
 WIDEST = 75
-LONE: Any = np.float32(4.01)  # a hot pixel is this many times its neighbours' spread beyond them,
-INSIDE_MARGIN: Any = np.float32(0.1)  # and this share of the range more, unless it is out of range
-INFINITY: Any = np.float32(np.inf)
 
 
 @dataclass(frozen=True)
@@ -94,7 +87,7 @@ def find_impulses(
     others = count(between, windows.vote)
     pixels = window_pixels(windows.vote, grid.spacing)
     expected = pixels * density / 2
-    impulse = _lone_outliers(u, between | plateau, bounds, grid) & between
+    impulse = lone_outliers(u, between | plateau, bounds, grid) & between
     settled = []
     for hit, end, opposite in ((pepper, low, high), (salt, high, low)):
         true = (
@@ -115,42 +108,3 @@ def find_impulses(
     for pixels_hit, value in settled:
         u[pixels_hit] = value
     return impulse, impulse & ~plateau
-
-
-def _lone_outliers(u: Field, trusted: Field, bounds: tuple[float, float], grid: Grid) -> Field:
-    out = grid.field(np.bool_)
-    run_passes([Pass(_flag_outliers, (u, trusted, out, *bounds))], grid)
-    return out
-
-
-@inline
-def _including(
-    u: Field, trusted: Field, row: int, x: int, found: tuple[float, float, float]
-) -> tuple[float, float, float]:
-    """The least, the most and the number of trusted values, with one more pixel seen."""
-    least, most, count = found
-    value = at(u, row, x)
-    return (min(least, value), max(most, value), count + ONE) if at(trusted, row, x) else found
-
-
-@kernel
-def _flag_outliers(
-    first: int, end: int, mesh: Mesh, u: Field, trusted: Field, out: Field, low: float, high: float
-) -> None:
-    """Hot and dead pixels of any value: far outside all their neighbours in the plane."""
-    for row in range(first, end):
-        north, south = row_beside(mesh, row, 0, -1), row_beside(mesh, row, 0, 1)
-        for x in columns(u):
-            found = _including(u, trusted, north, x - 1, (INFINITY, -INFINITY, ZERO))
-            found = _including(u, trusted, north, x, found)
-            found = _including(u, trusted, north, x + 1, found)
-            found = _including(u, trusted, row, x - 1, found)
-            found = _including(u, trusted, row, x + 1, found)
-            found = _including(u, trusted, south, x - 1, found)
-            found = _including(u, trusted, south, x, found)
-            least, most, count = _including(u, trusted, south, x + 1, found)
-            here = at(u, row, x)
-            margin = INSIDE_MARGIN * (high - low) if (low <= here) & (here <= high) else ZERO
-            far = max(here - most, least - here) > LONE * (most - least) + margin
-            out[row, x] = far & (count >= 5)
-        mirror_ends(out, row)

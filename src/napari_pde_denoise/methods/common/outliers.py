@@ -1,0 +1,54 @@
+"""Hot and dead pixels: alone, and far outside all their neighbours."""
+
+from typing import Any
+
+import numpy as np
+
+from ...solver.grid import Field, Grid, Mesh
+from ...solver.passes import Pass, run_passes
+from ...solver.stencils.differences import ONE, ZERO, at, columns, mirror_ends
+from ...solver.stencils.jit import inline, kernel
+from ...solver.stencils.windows import row_beside
+
+LONE: Any = np.float32(4.01)  # a hot pixel is this many times its neighbours' spread beyond them,
+INSIDE_MARGIN: Any = np.float32(0.1)  # and this share of the range more, unless it is at an end
+INFINITY: Any = np.float32(np.inf)
+
+
+def lone_outliers(u: Field, trusted: Field, bounds: tuple[float, float], grid: Grid) -> Field:
+    """Judged by the `trusted` ones of the eight neighbours in the plane, if there are five."""
+    out = grid.field(np.bool_)
+    run_passes([Pass(_flag_outliers, (u, trusted, out, *bounds))], grid)
+    return out
+
+
+@inline
+def _including(
+    u: Field, trusted: Field, row: int, x: int, found: tuple[float, float, float]
+) -> tuple[float, float, float]:
+    """The least, the most and the number of trusted values, with one more pixel seen."""
+    least, most, count = found
+    value = at(u, row, x)
+    return (min(least, value), max(most, value), count + ONE) if at(trusted, row, x) else found
+
+
+@kernel
+def _flag_outliers(
+    first: int, end: int, mesh: Mesh, u: Field, trusted: Field, out: Field, low: float, high: float
+) -> None:
+    for row in range(first, end):
+        north, south = row_beside(mesh, row, 0, -1), row_beside(mesh, row, 0, 1)
+        for x in columns(u):
+            found = _including(u, trusted, north, x - 1, (INFINITY, -INFINITY, ZERO))
+            found = _including(u, trusted, north, x, found)
+            found = _including(u, trusted, north, x + 1, found)
+            found = _including(u, trusted, row, x - 1, found)
+            found = _including(u, trusted, row, x + 1, found)
+            found = _including(u, trusted, south, x - 1, found)
+            found = _including(u, trusted, south, x, found)
+            least, most, count = _including(u, trusted, south, x + 1, found)
+            here = at(u, row, x)
+            margin = INSIDE_MARGIN * (high - low) if (low < here) & (here < high) else ZERO
+            far = max(here - most, least - here) > LONE * (most - least) + margin
+            out[row, x] = far & (count >= 5)
+        mirror_ends(out, row)
