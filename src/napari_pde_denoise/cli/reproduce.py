@@ -18,7 +18,7 @@ def reproduce(
     papers: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[PAPER]...",
+            metavar="PAPER",
             help="mohammadi, spatial-report, soheili, deng or balar. By default, all five.",
         ),
     ] = None,

@@ -139,11 +139,12 @@ def test_deleting_the_stack_ends_the_sweep(viewer, swept):
 
 
 def test_a_papers_figures_arrive_as_layers_and_leave_again(viewer, panel, press):
-    own = viewer.add_image(CLEAN)
+    own = viewer.add_image(CLEAN, **PLACE)
     panel.papers.paper.value = "spatial-report"
     press(panel.papers)
     assert [layer.name for layer in viewer.layers[2:]] == ["Noisy", "T 5", "T 30"]
     assert (grid_of(viewer).enabled, own.visible) == (True, False)
+    assert viewer.layers[-1].units == own.units
     assert "Stand-in" in panel.papers.summary.value
     assert panel.papers.export.enabled
     panel.papers.figure.value = ""

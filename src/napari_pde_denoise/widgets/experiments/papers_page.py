@@ -96,11 +96,14 @@ class PapersPage(Page):
             "\n".join(f"{each.label}: {each.remark}" for each in pictures if each.remark)
         )
         if pictures:
+            # napari warns at every layer whose units differ from those of the others.
+            units = self.viewer.layers[0].units[-2:] if self.viewer.layers else None
             layers = [
                 Image(
                     picture.pixels.copy(),
                     name=picture.remark + CLEAN if picture.label == "Clean" else picture.label,
                     contrast_limits=picture.limits,
+                    units=units,
                     colormap=picture.colormap,
                     metadata={KEY: {"role": FIGURE, "figure": name}},
                 )
