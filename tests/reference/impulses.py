@@ -4,6 +4,7 @@ import itertools
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
@@ -59,11 +60,20 @@ def heavy_ball(u, free, h, iterations):
     return u
 
 
-def lone_outliers(u):
-    around = np.delete(windows(u, 3, (9, 1, 1)[-u.ndim :]), 4, -1)
-    least, most = around.min(-1), around.max(-1)
+def lone_outliers(u, trusted):
+    def neighbours(values):
+        planes = [(0, 0)] * (u.ndim - 2)
+        padded = np.pad(
+            np.pad(values, [*planes, (1, 1), (0, 0)], "reflect"), [*planes, (0, 0), (1, 1)]
+        )
+        return np.delete(sliding_window_view(padded, (3, 3), (-2, -1)).reshape(*u.shape, 9), 4, -1)
+
+    around, counts = neighbours(u), neighbours(trusted)
+    least, most = around.min(-1, where=counts, initial=255), around.max(-1, where=counts, initial=0)
     margin = np.where((u > 0) & (u < 255), 25.5, 0)
-    return np.maximum(u - most, least - u) > 4.01 * (most - least) + margin
+    return (counts.sum(-1) >= 5) & (
+        np.maximum(u - most, least - u) > 4.01 * (most - least) + margin
+    )
 
 
 def adaptive_random(u0, h, density, iterations):
@@ -90,7 +100,7 @@ def adaptive_random(u0, h, density, iterations):
         say = windows(trust, 5, h) * weights
         likeness = (say * t3(windows(u0, 5, h) - u0[..., None], 16)).sum(-1)
         trust = posterior(likeness / (say.sum(-1) + 1e-3)) ** 2
-    ordinary = ~lone_outliers(u0)
+    ordinary = ~lone_outliers(u0, trust > 0.5)
     trust *= ordinary
     prediction = gaussian(trust * u0, 1, h) / gaussian(trust, 1, h)
     diagonal = sum(2 / length**2 for length in h) ** 2 + sum(2 / length**4 for length in h)

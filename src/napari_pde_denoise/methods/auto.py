@@ -21,6 +21,8 @@ from .salt_pepper import SaltPepperTV
 from .srad import SRAD
 
 FAINT = 0.025  # of the range: noise below this is left, once impulses are gone
+NEGLIGIBLE = 0.003  # of the range
+COARSE_HINT = "Grain wider than a few pixels counts as image: for ultrasound, use SRAD."
 TIME_FACTOR = 4.0  # at `smoothing` = 1
 
 
@@ -65,14 +67,13 @@ class Auto(Method):
         if level > (FAINT * np.ptp(sample.values) if stages else 0):
             stages.append(self._adjusted(_best_smoother(sample)))
             found.append(sample.estimate(estimate_noise).describe())
-        ran = ", then ".join(map(_describe, stages))
-        sample.findings["explanation"] = (
-            f"Found {' and '.join(found)}. Ran {ran}."
-            if stages
-            else "Found no noise, and changed nothing."
-        )
         if not stages:
+            sample.findings["explanation"] = f"Found no noise, and changed nothing. {COARSE_HINT}"
             return Gaussian(sigma=0)
+        explanation = f"Found {' and '.join(found)}. Ran {', then '.join(map(_describe, stages))}."
+        if not impulses and level < NEGLIGIBLE * np.ptp(sample.values):
+            explanation += f" That is next to nothing. {COARSE_HINT}"
+        sample.findings["explanation"] = explanation
         return stages[0] if len(stages) == 1 else Chain(stages)
 
     def _adjusted(self, method: Method) -> Method:

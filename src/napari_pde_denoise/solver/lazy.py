@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import dask.array as da
@@ -57,12 +57,19 @@ def run_lazy(
         ]
         return _joined(layout, typed, zeros, alpha)
 
+    @cache
+    def finished(channel: int) -> list[Any]:
+        """Read from disk if need be: in the graph, each tile would wait for its neighbours."""
+        image, recorded = channels[channel]
+        arrays, spill = [image, *recorded.values()], tiling.spill
+        return [part(spill(a), tiles.layout.index({})) for a in arrays] if spill else arrays
+
     def derive(name: str) -> da.Array:
         parts = []
-        for method, (image, recorded) in zip(plan.methods, channels, strict=True):
+        for n, (method, (_, recorded)) in enumerate(zip(plan.methods, channels, strict=True)):
             work = partial(_derive_tile, name, method, tiles.layout, list(recorded))
             reach = _derive_reach(method, layout.grid_spacing)
-            parts.append(tiles.map(work, [image, *recorded.values()], reach, 1, np.float32)[0])
+            parts.append(tiles.map(work, finished(n), reach, 1, np.float32)[0])
         return join(parts, np.float32)
 
     def alpha(index: Index) -> da.Array:

@@ -43,4 +43,4 @@ class ContrastFlow(BlindFlow):
     @property
     def gain(self) -> float:
         """1 / contrast, once resolved."""
-        return 1 / known(self.contrast)
+        return 1 / max(known(self.contrast), 1e-150)

@@ -42,8 +42,10 @@ def trust_in(
     """
     density = min(max(density, LEAST_DENSITY), 0.9)
     odds = density / (1 - density) / 255 * math.pi / 2  # an impulse's likelihood over t3's peak
-    ordinary = ~lone_outliers(source, np.ones(source.shape, np.bool_), bounds, grid)
-    trust = _vote(source, level, odds, density, grid) * ordinary
+    trust = _vote(source, level, odds, density, grid)
+    # In a faint image of wide range the vote is too lenient, and misses dead pixels.
+    ordinary = ~lone_outliers(source, trust > 0.5, bounds, grid)
+    trust *= ordinary
     blur = gaussian_taps(1.0, grid.spacing)
     centred = source - grid.dtype.type(bounds[0])
     prediction = smoothed(trust * centred, blur, grid) / (

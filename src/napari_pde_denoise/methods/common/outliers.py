@@ -18,6 +18,8 @@ INFINITY: Any = np.float32(np.inf)
 def lone_outliers(u: Field, trusted: Field, bounds: tuple[float, float], grid: Grid) -> Field:
     """Judged by the `trusted` ones of the eight neighbours in the plane, if there are five."""
     out = grid.field(np.bool_)
+    trusted = trusted.copy()
+    trusted[:, [0, -1]] = False  # at a border, a pixel must not vouch for itself
     run_passes([Pass(_flag_outliers, (u, trusted, out, *bounds))], grid)
     return out
 
@@ -38,6 +40,7 @@ def _flag_outliers(
 ) -> None:
     for row in range(first, end):
         north, south = row_beside(mesh, row, 0, -1), row_beside(mesh, row, 0, 1)
+        north, south = south if north == row else north, north if south == row else south
         for x in columns(u):
             found = _including(u, trusted, north, x - 1, (INFINITY, -INFINITY, ZERO))
             found = _including(u, trusted, north, x, found)

@@ -1,0 +1,32 @@
+"""What the benchmarks share."""
+
+import time
+import tracemalloc
+from collections.abc import Callable
+
+import numpy as np
+from skimage import data
+
+PHOTO = data.camera().astype(np.float32)
+
+
+def best_time(work: Callable[[], object], seconds: float = 2.0) -> tuple[float, object]:
+    times, outcome = [], work()
+    while len(times) < 2 or (sum(times) < seconds and len(times) < 30):
+        began = time.perf_counter()
+        outcome = work()
+        times.append(time.perf_counter() - began)
+    return min(times), outcome
+
+
+def peak_copies(work: Callable[[], object], image: np.ndarray) -> float:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / (4 * image.size)
+
+
+def noisy(shape: tuple[int, ...], sigma: float = 20) -> np.ndarray:
+    clean = np.tile(PHOTO, (-(-shape[-2] // 512), -(-shape[-1] // 512)))[: shape[-2], : shape[-1]]
+    return (clean + np.random.default_rng(0).normal(0, sigma, shape)).astype(np.float32)
