@@ -14,6 +14,7 @@ from .pair import Pair, Piece
 
 SIGMA = 1.5
 RADIUS = 5
+TAPS = gaussian_taps(SIGMA, (1.0,), truncate=RADIUS / SIGMA)  # of one axis
 K1, K2 = 0.01, 0.03
 
 
@@ -58,7 +59,7 @@ def similarities(pair: Pair) -> Array:
 
 def _similarity(piece: Piece, unit: float) -> Array:
     grid = Grid(piece.image.shape, (1.0,) * piece.ndim, np.dtype(np.float64))
-    taps = gaussian_taps(SIGMA, grid.spacing, truncate=RADIUS / SIGMA)
+    taps = TAPS * piece.ndim
     x, y = (values.reshape(-1, grid.shape[2]) for values in (piece.reference, piece.image))
     # Variances are differences of squares, which keep their digits only near zero.
     centre = float(np.nan_to_num(np.fmax.reduce(x[len(x) // 2])))

@@ -77,7 +77,7 @@ def _pictures(
             picture = Picture(name, removed, (0, 128), "magma", "from 0 (black) to 128")
         else:
             alike = metrics.ssim_map(trial.reference, trial.image, data_range=PEAK)
-            picture = Picture(name, alike, (0, 1), remark="from 0 (black) to 1")
+            picture = Picture(name, alike, (0, 1), "viridis", "from 0 (purple) to 1 (yellow)")
         pictures.append(picture)
     return pictures
 
