@@ -10,6 +10,7 @@ from ..solver.passes import Pass, run_passes
 from ..solver.smoothing import gaussian_taps, smoothing_passes
 from ..solver.stencils.differences import mirror_ends
 from ..solver.stencils.jit import kernel
+from ..solver.stencils.windows import reflect, row_beside
 from .pair import Pair, Piece
 
 SIGMA = 1.5
@@ -59,7 +60,6 @@ def similarities(pair: Pair) -> Array:
 
 def _similarity(piece: Piece, unit: float) -> Array:
     grid = Grid(piece.image.shape, (1.0,) * piece.ndim, np.dtype(np.float64))
-    taps = TAPS * piece.ndim
     x, y = (values.reshape(-1, grid.shape[2]) for values in (piece.reference, piece.image))
     # Variances are differences of squares, which keep their digits only near zero.
     centre = float(np.nan_to_num(np.fmax.reduce(x[len(x) // 2])))
@@ -67,15 +67,51 @@ def _similarity(piece: Piece, unit: float) -> Array:
     spare, moments, means = fields[-1], fields[1:5], fields[:4]
     passes = [Pass(_moments, (x, y, centre, 1 / unit, moments), reach=0)]
     for moment, mean in zip(moments, means, strict=True):  # each into the field just used up
-        passes += smoothing_passes(moment, mean, spare, taps, grid)
+        passes += _window_passes(moment, mean, spare, grid)
     if piece.has_holes:  # a window then weighs its real pixels alone
         fields[5] = grid.pack(~np.isnan(piece.image))
-        passes += smoothing_passes(fields[5], fields[6], spare, taps, grid)
+        passes += _window_passes(fields[5], fields[6], spare, grid)
     run_passes(passes, grid)
     if piece.has_holes:
         means[..., 1:-1] /= np.where(np.isnan(x), np.nan, fields[6, :, 1:-1])
     run_passes([Pass(_combine, (means, centre / unit, spare), reach=0)], grid)
     return grid.pixels(spare)
+
+
+def _window_passes(u: Field, out: Field, spare: Field, grid: Grid) -> list[Pass]:
+    if grid.ndim == 3:
+        return smoothing_passes(u, out, spare, TAPS * 3, grid)
+    weights = (float(1 - 2 * TAPS[0].sum()), *TAPS[0].tolist())
+    return [Pass(_window_means, (u, out, weights), RADIUS, (grid.shape[2] + 2 * RADIUS,), cost=2)]
+
+
+@kernel
+def _window_means(
+    first: int, end: int, mesh: Mesh, u: Field, out: Field, w: tuple[float, ...], line: Array
+) -> None:
+    """The solver's smoothing, written out for radius 5: each sum then stays in a register."""
+    width = u.shape[1] - 2
+    middle = line[RADIUS:]
+    for row in range(first, end):
+        a1, b1 = u[row_beside(mesh, row, 0, -1), 1:], u[row_beside(mesh, row, 0, 1), 1:]
+        a2, b2 = u[row_beside(mesh, row, 0, -2), 1:], u[row_beside(mesh, row, 0, 2), 1:]
+        a3, b3 = u[row_beside(mesh, row, 0, -3), 1:], u[row_beside(mesh, row, 0, 3), 1:]
+        a4, b4 = u[row_beside(mesh, row, 0, -4), 1:], u[row_beside(mesh, row, 0, 4), 1:]
+        a5, b5 = u[row_beside(mesh, row, 0, -5), 1:], u[row_beside(mesh, row, 0, 5), 1:]
+        source, target = u[row, 1:], out[row, 1:]
+        for x in range(width):
+            middle[x] = w[0] * source[x] + w[1] * (a1[x] + b1[x]) + w[2] * (a2[x] + b2[x])
+        for x in range(width):
+            middle[x] += w[3] * (a3[x] + b3[x]) + w[4] * (a4[x] + b4[x]) + w[5] * (a5[x] + b5[x])
+        for n in range(1, RADIUS + 1):
+            line[RADIUS - n] = middle[reflect(-n, width)]
+            middle[width - 1 + n] = middle[reflect(width - 1 + n, width)]
+        for x in range(width):
+            total = w[0] * line[np.uintp(x + RADIUS)]
+            for n in range(1, RADIUS + 1):
+                total += w[n] * (line[np.uintp(x + RADIUS - n)] + line[np.uintp(x + RADIUS + n)])
+            target[x] = total
+        mirror_ends(out, row)
 
 
 @kernel
