@@ -175,6 +175,13 @@ def test_a_recipe_is_saved_and_loaded(viewer, widget, dock, run, noisy, tmp_path
     assert pde.Recipe.load(path).method == pde.PeronaMalik()
 
 
+def test_a_colour_images_type_does_not_clip_the_next(viewer, widget, run, noisy, quick):
+    viewer.add_image(np.zeros((40, 40, 3), np.uint8))
+    widget.supply_recipe(False, widget.load)
+    source = viewer.add_image(noisy(20, 20))
+    assert_array_equal(run(widget)["result"].data, pde.denoise(source.data, quick).image)
+
+
 def test_a_faulty_recipe_is_named(widget, quick, tmp_path, monkeypatch, notifications):
     path = tmp_path / "recipe.json"
     path.write_text('{"version": 1, "method": {"name": "heat", "settings": {"tiem": 1}}}')

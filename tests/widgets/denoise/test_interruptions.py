@@ -122,15 +122,16 @@ def test_trouble_in_the_worker_is_a_notification(
     assert "result" in run(widget)
 
 
+def is_ours(thing):
+    return str(type(thing).__module__).startswith(pde.__name__)
+
+
 def connections(viewer, source):
+    """The plugin's own. napari adds `reset_choices`, and 0.6 leaves others after every layer."""
     groups = (viewer.layers, viewer.layers.selection, viewer.dims, source)
     emitters = [e for owner in groups for e in (owner.events, *owner.events.emitters.values())]
-    # napari itself calls every docked widget's `reset_choices`, through a weak reference.
-    return sum(
-        not (isinstance(callback, tuple) and callback[1] == "reset_choices")
-        for emitter in emitters
-        for callback in emitter.callbacks
-    )
+    methods = [each for e in emitters for each in e.callbacks if isinstance(each, tuple)]
+    return sum(is_ours(owner()) and name != "reset_choices" for owner, name in methods)
 
 
 def collect():
@@ -152,9 +153,7 @@ def test_fifty_runs_and_previews_leave_nothing(viewer, widget, run, noisy, quick
         if n % 10 == 9:
             widget.preview.switch.value = False
             collect()
-            ours = sum(
-                str(type(each).__module__).startswith(pde.__name__) for each in gc.get_objects()
-            )
+            ours = sum(map(is_ours, gc.get_objects()))
             counts.append(
                 (connections(viewer, source), len(widget.native.findChildren(QObject)), ours)
             )
@@ -167,13 +166,13 @@ def test_fifty_runs_and_previews_leave_nothing(viewer, widget, run, noisy, quick
 
 def test_a_closed_widget_lets_go(viewer, dock, noisy, finish):
     source = viewer.add_image(noisy(20, 20))
-    before = connections(viewer, source)
     widget = dock("Linear filters")
     widget.preview.switch.value = True
     finish(widget)
+    assert connections(viewer, source) > 0
     viewer.window.remove_dock_widget(widget.native)
     assert list(viewer.layers) == [source]
-    assert connections(viewer, source) == before
+    assert connections(viewer, source) == 0
     assert widget.image.layer is None
 
     viewer.window.add_dock_widget(widget)

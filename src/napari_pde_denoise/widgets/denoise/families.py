@@ -21,6 +21,7 @@ class FamilyWidget(DenoiseWidget):
         self.reset_button = button("Reset", self.picker.reset, "Back to the default settings.")
         self.tools.append(Row("", self.suggest_button, self.reset_button))
         self.starters.append(self.suggest_button)
+        self.image.switched.connect(self._layer_switched)
 
     def suggest(self) -> None:
         source, before = self.image.axes.source, self.picker.method
@@ -35,9 +36,8 @@ class FamilyWidget(DenoiseWidget):
             lambda _: suggest(source.data, before, axes=axes, spacing=spacing), show
         )
 
-    def layer_switched(self) -> None:
+    def _layer_switched(self) -> None:
         """A suggestion is for one image, so it goes with it, unless the user has adjusted it."""
-        super().layer_switched()
         suggested, self._suggested = self._suggested, None
         if suggested and self.estimates.method == suggested[1]:
             self.picker.put(suggested[0])

@@ -17,7 +17,7 @@ PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_l
 class ImageBox(Column):
     """The layer picker and the axes."""
 
-    switched = Signal()  # another layer, or none; `axes.edited` follows
+    switched = Signal()  # another layer, or none
     reselected = Signal()
 
     def __init__(self, panel: Panel) -> None:
@@ -58,8 +58,8 @@ class ImageBox(Column):
     def _take_up(self) -> None:
         if self.picker.value is not self.layer:
             self.layer = self.picker.value
-            self.switched.emit()
             self.axes.show_layer(self.layer)
+            self.switched.emit()
 
     def _layer_changed(self, event: Any) -> None:
         if event.type in ("data", *PLACEMENT) and any(s is self.layer for s in event.sources):

@@ -57,7 +57,6 @@ class DenoiseWidget(Panel):
             spaced.margins = (0, SECTION_GAP, 0, 0)
         self.add_tools()
 
-        self.image.switched.connect(self.layer_switched)
         self.image.reselected.connect(self.show_state)
         self.image.axes.edited.connect(self._source_changed)
         self.picker.edited.connect(self._request_estimates)
@@ -86,9 +85,6 @@ class DenoiseWidget(Panel):
         """The layers that may be active, to be drawn on, without disabling Run."""
         return [self.output.region.value]
 
-    def layer_switched(self) -> None:
-        self.preview.follow(None)
-
     # What the user does.
 
     def run(self) -> None:
@@ -105,12 +101,20 @@ class DenoiseWidget(Panel):
         if widget is not self:
             widget.preview.take_over(self.preview)
             widget.image.picker.value = self.image.layer
-        widget.picker.put(recipe.method)
-        widget.output.put_dtype(recipe.dtype)
+        widget.show_recipe(recipe)
+
+    def show_recipe(self, recipe: Recipe) -> None:
+        self.picker.put(recipe.method)
+        # A type that Automatic would give anyway is not fixed, or it would clip the next image.
+        self.output.put_dtype(None)
+        if self.estimates.planner is None or recipe.dtype != self._dtype_name():
+            self.output.put_dtype(recipe.dtype)
         try:
-            widget.image.axes.put(recipe.axes, recipe.spacing)
+            self.image.axes.put(recipe.axes, recipe.spacing)
         except ValueError:
-            widget.status.say(f"Loaded, but for the axes {recipe.axes}, which do not fit.")
+            self.status.say(
+                "Loaded the method. The recipe's axes and spacing do not fit this image."
+            )
 
     # Keeping up.
 
@@ -190,17 +194,19 @@ class DenoiseWidget(Panel):
             self._preview_remark = remark
             self.show_state()
 
+    def _dtype_name(self) -> str:
+        assert self.image.layer is not None
+        source = self.image.axes.source
+        return source.output_type(self.output.dtype_for(self.image.layer, source)).name
+
     def supply_recipe(self, fixed: bool, use: Callable[[Recipe], None]) -> None:
         """Call `use` with the form's recipe: at once, or when its estimates are known."""
         method, layer = self.picker.method, self.image.layer
         if layer is None:
             use(Recipe(method))
             return
-        source = self.image.axes.source
-        dtype = source.output_type(self.output.dtype_for(layer, source)).name
-        recipe = partial(
-            Recipe, axes=source.layout.axes, spacing=source.layout.spacing, dtype=dtype
-        )
+        layout = self.image.axes.source.layout
+        recipe = partial(Recipe, axes=layout.axes, spacing=layout.spacing, dtype=self._dtype_name())
         if not fixed:
             use(recipe(method))
         elif self.estimates.plan:
