@@ -33,18 +33,15 @@ def growth() -> None:
         ((2048, 2048), (6476, 6476)),
         ((64, 256, 256), (138, 551, 552)),
     ):
-        print(
-            f"| {large} to {small}, ten times the pixels | {seconds(noisy(large)) / seconds(noisy(small)):.1f} |"
-        )
+        ratio = seconds(noisy(large)) / seconds(noisy(small))
+        print(f"| {large} to {small}, ten times the pixels | {ratio:.1f} |")
     frames = noisy((2000, 64, 64))
     together = seconds(frames, axes="TYX")
-    print(
-        f"| 2,000 frames of 64 x 64 to one image of as many pixels | {together / seconds(frames.reshape(4000, 2048)):.2f} |"
-    )
+    ratio = together / seconds(frames.reshape(4000, 2048))
+    print(f"| 2,000 frames of 64 x 64 to one image of as many pixels | {ratio:.2f} |")
     pde.set_threads(1)
-    print(
-        f"| Those frames on one thread to all threads | {seconds(frames, axes='TYX') / together:.2f} |\n"
-    )
+    ratio = seconds(frames, axes="TYX") / together
+    print(f"| Those frames on one thread to all threads | {ratio:.2f} |\n")
     pde.set_threads(None)
 
 

@@ -213,9 +213,8 @@ def auto_rows() -> Iterator[Row]:
         return restoration.denoise_tv_chambolle(image, **tried[np.argmin(losses)])
 
     def gain(ours: pde.Result, theirs: np.ndarray) -> str:
-        return (
-            f"PSNR {pde.metrics.psnr(PHOTO, ours.image) - pde.metrics.psnr(PHOTO, theirs):+.2f} dB"
-        )
+        gain = pde.metrics.psnr(PHOTO, ours.image) - pde.metrics.psnr(PHOTO, theirs)
+        return f"PSNR {gain:+.2f} dB"
 
     yield Row(
         "Auto, 512 x 512",

@@ -60,7 +60,7 @@ def heavy_ball(u, free, h, iterations):
     return u
 
 
-def lone_outliers(u, trusted):
+def lone_outliers(u, trusted, fewest):
     def neighbours(values):
         planes = [(0, 0)] * (u.ndim - 2)
         padded = np.pad(
@@ -71,7 +71,7 @@ def lone_outliers(u, trusted):
     around, counts = neighbours(u), neighbours(trusted)
     least, most = around.min(-1, where=counts, initial=255), around.max(-1, where=counts, initial=0)
     margin = np.where((u > 0) & (u < 255), 25.5, 0)
-    return (counts.sum(-1) >= 5) & (
+    return (counts.sum(-1) >= fewest) & (
         np.maximum(u - most, least - u) > 4.01 * (most - least) + margin
     )
 
@@ -100,7 +100,8 @@ def adaptive_random(u0, h, density, iterations):
         say = windows(trust, 5, h) * weights
         likeness = (say * t3(windows(u0, 5, h) - u0[..., None], 16)).sum(-1)
         trust = posterior(likeness / (say.sum(-1) + 1e-3)) ** 2
-    ordinary = ~lone_outliers(u0, trust > 0.5)
+    ordinary = ~lone_outliers(u0, trust > 0.5, 5)
+    ordinary &= ~lone_outliers(u0, (trust > 0.5) & (u0 > 0) & (u0 < 255), 7)
     trust *= ordinary
     prediction = gaussian(trust * u0, 1, h) / gaussian(trust, 1, h)
     diagonal = sum(2 / length**2 for length in h) ** 2 + sum(2 / length**4 for length in h)

@@ -12,8 +12,6 @@ if TYPE_CHECKING:
     from ..solver.method import Method
     from ..solver.settings import Setting
 
-BOUNDS = {"gt": ">", "ge": ">=", "lt": "<", "le": "<="}
-
 
 class ListsMethods(TyperCommand):
     """A command whose help ends with the methods, which are imported only if it is asked for."""
@@ -69,11 +67,10 @@ def _explain(console: "Console", kind: "type[Method]") -> None:
 
 def _values(setting: "Setting") -> str:
     default = "auto" if setting.default is None else str(setting.default).lower()
-    limits = [f"{BOUNDS[key]} {limit:g}" for key, limit in setting.bounds.items()]
     parts = [
         f"default {default}",
         " | ".join(map(str, setting.choices)),
-        ", ".join(limits + ["odd"] * setting.odd),
+        setting.limits,
         setting.unit and f"in {setting.unit}",
     ]
     return f"[{'; '.join(filter(None, parts))}]"

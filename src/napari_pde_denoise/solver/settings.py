@@ -14,6 +14,8 @@ GRADIENT = "intensity/px"
 PIXELS = "px"  # of the finest spatial axis
 TIME = "px²"
 
+_BOUNDS = {"gt": ">", "ge": ">=", "lt": "<", "le": "<="}
+
 
 def setting(
     default: Any,
@@ -56,6 +58,12 @@ class Setting:
     usual: tuple[float, float] | None = None
     odd: bool = False
 
+    @property
+    def limits(self) -> str:
+        """The bounds in words, such as ">= 1, <= 31, odd"."""
+        words = [f"{_BOUNDS[key]} {limit:g}" for key, limit in self.bounds.items()]
+        return ", ".join(words + ["odd"] * self.odd)
+
     @classmethod
     def from_field(cls, name: str, field: FieldInfo) -> "Setting":
         is_union = get_origin(field.annotation) in (Union, UnionType)
@@ -65,7 +73,7 @@ class Setting:
         bounds = {
             key: getattr(limit, key)
             for limit in field.metadata
-            for key in ("gt", "ge", "lt", "le")
+            for key in _BOUNDS
             if hasattr(limit, key)
         }
         extra: Any = field.json_schema_extra or {}

@@ -44,7 +44,9 @@ def trust_in(
     odds = density / (1 - density) / 255 * math.pi / 2  # an impulse's likelihood over t3's peak
     trust = _vote(source, level, odds, density, grid)
     # In a faint image of wide range the vote is too lenient, and misses dead pixels.
-    ordinary = ~lone_outliers(source, trust > 0.5, bounds, grid)
+    trusted, between = trust > 0.5, (source > bounds[0]) & (source < bounds[1])
+    ordinary = ~lone_outliers(source, trusted, bounds, grid)
+    ordinary &= ~lone_outliers(source, trusted & between, bounds, grid, fewest=7)  # and pairs
     trust *= ordinary
     blur = gaussian_taps(1.0, grid.spacing)
     centred = source - grid.dtype.type(bounds[0])

@@ -15,12 +15,14 @@ INSIDE_MARGIN: Any = np.float32(0.1)  # and this share of the range more, unless
 INFINITY: Any = np.float32(np.inf)
 
 
-def lone_outliers(u: Field, trusted: Field, bounds: tuple[float, float], grid: Grid) -> Field:
-    """Judged by the `trusted` ones of the eight neighbours in the plane, if there are five."""
+def lone_outliers(
+    u: Field, trusted: Field, bounds: tuple[float, float], grid: Grid, fewest: int = 5
+) -> Field:
+    """Judged by the `trusted` ones of the eight neighbours in the plane, given enough."""
     out = grid.field(np.bool_)
     trusted = trusted.copy()
     trusted[:, [0, -1]] = False  # at a border, a pixel must not vouch for itself
-    run_passes([Pass(_flag_outliers, (u, trusted, out, *bounds))], grid)
+    run_passes([Pass(_flag_outliers, (u, trusted, out, *bounds, fewest))], grid)
     return out
 
 
@@ -36,7 +38,15 @@ def _including(
 
 @kernel
 def _flag_outliers(
-    first: int, end: int, mesh: Mesh, u: Field, trusted: Field, out: Field, low: float, high: float
+    first: int,
+    end: int,
+    mesh: Mesh,
+    u: Field,
+    trusted: Field,
+    out: Field,
+    low: float,
+    high: float,
+    fewest: int,
 ) -> None:
     for row in range(first, end):
         north, south = row_beside(mesh, row, 0, -1), row_beside(mesh, row, 0, 1)
@@ -53,5 +63,5 @@ def _flag_outliers(
             here = at(u, row, x)
             margin = INSIDE_MARGIN * (high - low) if (low < here) & (here < high) else ZERO
             far = max(here - most, least - here) > LONE * (most - least) + margin
-            out[row, x] = far & (count >= 5)
+            out[row, x] = far & (count >= fewest)
         mirror_ends(out, row)

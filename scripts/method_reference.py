@@ -1,0 +1,52 @@
+"""Writes docs/methods.md from the methods' declarations.
+
+python scripts/method_reference.py
+"""
+
+import inspect
+from pathlib import Path
+
+from napari_pde_denoise.solver.method import Family, Method, registered
+from napari_pde_denoise.solver.settings import Setting
+
+PAGE = Path(__file__).parents[1] / "docs" / "methods.md"
+INTRODUCTION = """\
+# Method reference
+
+<!-- Written by scripts/method_reference.py. Edit the method's own file, and run that again. -->
+
+Settings are keyword-only. One that is *estimated* comes from the image unless you give it. Lengths
+are in pixels of the finest spatial axis. Presets hold the papers' settings, for images of 0 to 255:
+`PeronaMalik.preset("PDE-2")`. [The papers](papers.md) gives the sources in full.
+
+Every method's edge map is the gradient magnitude of its result, by central differences.
+"""
+
+
+def setting_row(setting: Setting) -> str:
+    default = "estimated" if setting.default is None else f"`{setting.default}`"
+    values = ", ".join(f"`{choice}`" for choice in setting.choices) or setting.limits
+    return f"| `{setting.name}` | {default} | {values} | {setting.unit} | {setting.help} |"
+
+
+def section(kind: type[Method]) -> str:
+    parts = [f"### {kind.__name__}", f"On the command line: `{kind.name}`.", inspect.getdoc(kind)]
+    if kind.settings():
+        head = ["| Setting | Default | Values | Unit | Meaning |", "|---|---|---|---|---|"]
+        parts.append("\n".join([*head, *map(setting_row, kind.settings())]))
+    presets = [
+        f"- Preset `{name}`: {', '.join(f'{key} {value}' for key, value in settings.items())}"
+        for name, settings in kind.presets.items()
+    ]
+    return "\n\n".join(filter(None, [*parts, "\n".join(presets)])) + "\n"
+
+
+def page() -> str:
+    parts = [INTRODUCTION]
+    for family in Family:
+        parts += [f"## {family}\n", *map(section, registered(family).values())]
+    return "\n".join(parts)
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
