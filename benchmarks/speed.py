@@ -229,9 +229,7 @@ def auto_rows() -> Iterator[Row]:
 
 def main(words: list[str]) -> None:
     print(f"{thread_count()} threads\n")
-    print(
-        "| Work | Peer | Peer, s | Ours, s | Ratio | Target | Outputs | Peak, copies | Copies a step |"
-    )
+    print("| Work | Peer | Peer, s | Ours, s | Ratio | Target | Outputs | Peak | Copies a step |")
     print("|---" * 9 + "|")
     for rows in (diffusion_rows, minimiser_rows, filter_rows, reference_rows, auto_rows):
         for row in rows():

@@ -82,7 +82,7 @@ class Estimates:
         if self.is_for(source, method):
             return
         if not self.is_for(source, self.method):
-            self.planner = source and Planner(source)
+            self.planner = None if source is None else Planner(source)
         self.method, self.plan, self.problem = method, None, ""
         if (planner := self.planner) is None or method is None:
             self.task.cancel()
