@@ -135,13 +135,15 @@ def srad(u0, h, time, step, q0, decay, conductance="rational", log_compressed=Fa
 def _tensor_flow(u0, h, time, step, contrast, presmooth, scale, noise_growth, brightness, steer):
     axes = range(u0.ndim)
 
-    def rate(u, t):
+    def steering(u):
         blurred = gaussian(u, presmooth, h)
         k2 = contrast**2 * np.maximum(1 + noise_growth * (blurred - brightness), 1 / 16)
         d = [central(blurred, a, h) for a in axes]
         tensor = np.array([[gaussian(d[a] * d[b] / k2, scale, h) for b in axes] for a in axes])
         values, vectors = np.linalg.eigh(np.moveaxis(tensor, (0, 1), (-2, -1)))
-        diffusion = vectors * steer(values)[..., None, :] @ vectors.swapaxes(-1, -2)
+        return vectors * steer(values)[..., None, :] @ vectors.swapaxes(-1, -2)
+
+    def divergence(u, diffusion):
         total = 0
         for a in axes:
             straight = diffusion[..., a, a]
@@ -155,7 +157,14 @@ def _tensor_flow(u0, h, time, step, contrast, presmooth, scale, noise_growth, br
             total += outflow(flux / 2, a, h)
         return total
 
-    return euler(u0, rate, time, step)
+    def mean_rate(u, t):
+        diffusion, v = steering(u), u
+        for i in range(3):
+            v = v + divergence(v, diffusion) * dt / 8 / np.cos(np.pi * (2 * i + 1) / 14) ** 2
+        return (v - u) / dt
+
+    dt = time / np.ceil(time / step - 1e-9)
+    return euler(u0, mean_rate, time, step)
 
 
 def edge_enhancing(u0, h, **settings):

@@ -21,7 +21,7 @@ class CoherenceEnhancing(TensorFlow):
     contrast smooths more. It conserves the mean. The diffusivity map is the mean of D's
     eigenvalues.
 
-    Weickert, "Coherence-enhancing diffusion filtering".
+    Weickert, "Coherence-enhancing diffusion filtering". Steps are as in `EdgeEnhancing`.
     """
 
     name: ClassVar[str] = "coherence-enhancing"
@@ -45,8 +45,7 @@ def _steer(first: int, end: int, mesh: Mesh, tensor: Tensor, alpha: float, work:
     last = dimensions(tensor) - 1
     for row in range(first, end):
         for start in range(0, tensor[0].shape[1], RUN):
-            decompose(tensor, row, start, work)
-            for i in range(RUN):
+            for i in range(decompose(tensor, row, start, work)):
                 largest = max(work[value(0, i)], work[value(1, i)], work[value(last, i)])
                 for n in range(last + 1):
                     gap = largest - work[value(n, i)]

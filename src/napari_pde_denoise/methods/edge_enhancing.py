@@ -21,6 +21,7 @@ class EdgeEnhancing(TensorFlow):
     little. The diffusivity map is the mean of D's eigenvalues.
 
     After Weickert, "Anisotropic diffusion in image processing", in its standard discretisation.
+    A step is three Euler steps under one D, and may be four times as long as the heat equation's.
     """
 
     name: ClassVar[str] = "edge-enhancing"
@@ -35,9 +36,9 @@ class EdgeEnhancing(TensorFlow):
 def _steer(first: int, end: int, mesh: Mesh, tensor: Tensor, work: Array) -> None:
     for row in range(first, end):
         for start in range(0, tensor[0].shape[1], RUN):
-            decompose(tensor, row, start, work)
+            count = decompose(tensor, row, start, work)
             for n in range(dimensions(tensor)):
-                for i in range(RUN):
+                for i in range(count):
                     root = ONE / np.sqrt(ONE + max(work[value(n, i)], ZERO))
                     work[value(n, i)] = root * np.sqrt(root)
             recompose(tensor, row, start, work)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ...noise.estimate import estimate_noise
-from ...solver.flow import Stepper
+from ...solver.flow import Stepper, diffusion_limit
 from ...solver.grid import Field, Grid, Mesh, Spacing
 from ...solver.method import Family
 from ...solver.passes import Pass, run_passes
@@ -34,6 +34,11 @@ from .blind import ContrastFlow
 
 LEAST_VARIANCE: Any = np.float32(1 / 16)  # the contrast falls to at most a quarter, in the dark
 STEEPEST: Any = np.float32(1e6)  # in contrasts; its fourth power still fits float32
+
+# D costs far more than an Euler step, so one D serves three. These are their lengths, in stability
+# limits: the last is unstable alone, the three together are not (Grewenig, Weickert and Bruhn,
+# "From box filtering to fast explicit diffusion").
+CYCLE = tuple(0.5 / math.cos(math.pi * odd / 14) ** 2 for odd in (1, 3, 5))
 
 
 class TensorFlow(ContrastFlow):
@@ -90,9 +95,12 @@ class TensorFlow(ContrastFlow):
     def copies(self, ndim: int) -> int:
         return 2 + math.comb(ndim + 1, 2) + ndim
 
+    def step_limit(self, spacing: Spacing) -> float:
+        return sum(CYCLE) * diffusion_limit(spacing)
+
     def step_reach(self, spacing: Spacing) -> tuple[int, ...]:
         blurs = (gaussian_reach(sigma, spacing) for sigma in (self.presmooth, self.scale))
-        return tuple(a + b + 2 for a, b in zip(*blurs, strict=True))
+        return tuple(a + b + 1 + len(CYCLE) for a, b in zip(*blurs, strict=True))
 
     def reach(self, spacing: Spacing, steps: int) -> tuple[int, ...]:
         """Each step reads far, but with weights that leave next to nothing beyond this."""
@@ -130,11 +138,11 @@ class TensorFlow(ContrastFlow):
         def step(u: Field, out: Field, t: float, dt: float) -> list[Pass]:
             passes, tensor, free = self._tensor_passes(u, out, pool, grid)
             sideways = tuple(free)
-            return [
-                *passes,
-                Pass(_sideways_flux, (u, tensor, sideways)),
-                Pass(_diffuse, (u, tensor, sideways, out, dt)),
-            ]
+            for share in CYCLE:  # an odd number, so the last lands in `out`
+                passes.append(Pass(_sideways_flux, (u, tensor, sideways)))
+                passes.append(Pass(_diffuse, (u, tensor, sideways, out, share * dt / sum(CYCLE))))
+                u, out = out, u
+            return passes
 
         return step
 

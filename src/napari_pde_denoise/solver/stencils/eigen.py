@@ -50,9 +50,9 @@ def _turn(work: Array, a: int, b: int, cos: float, sin: float) -> None:
 
 
 @inline
-def _rotate(work: Array, p: int, q: int, is_3d: bool) -> None:
+def _rotate(work: Array, count: int, p: int, q: int, is_3d: bool) -> None:
     """Make entry (p, q) zero."""
-    for i in range(RUN):
+    for i in range(count):
         off, gap = work[_matrix(p, q, i)], work[value(q, i)] - work[value(p, i)]
         tan = TWO * off / (abs(gap) + np.sqrt(gap * gap + TWO * TWO * off * off) + TINY)
         tan = min(max(tan if gap >= ZERO else -tan, -ONE), ONE)  # the squares may have underflowed
@@ -68,25 +68,26 @@ def _rotate(work: Array, p: int, q: int, is_3d: bool) -> None:
 
 
 @inline
-def decompose(tensor: Tensor, row: int, start: int, work: Array) -> None:
-    """Diagonalise the run of a row that begins at column `start`."""
-    size = dimensions(tensor)
+def decompose(tensor: Tensor, row: int, start: int, work: Array) -> int:
+    """Diagonalise the run of a row that begins at column `start`, and give its length."""
+    size, count = dimensions(tensor), min(RUN, tensor[0].shape[1] - start)
     for m in range(size):
         for n in range(size):
             vector = work[_vector(m, n, 0) :]
-            for i in range(RUN):
+            for i in range(count):
                 vector[i] = ONE if m == n else ZERO
         for n in range(m + 1):
             source, target = tensor[entry(m, n)][row, start:], work[_matrix(m, n, 0) :]
-            for i in range(min(RUN, len(source))):
+            for i in range(count):
                 target[i] = source[i]
     if size == 2:
-        _rotate(work, 0, 1, False)
-        return
+        _rotate(work, count, 0, 1, False)
+        return count
     for _ in range(SWEEPS):
-        _rotate(work, 0, 1, True)
-        _rotate(work, 0, 2, True)
-        _rotate(work, 1, 2, True)
+        _rotate(work, count, 0, 1, True)
+        _rotate(work, count, 0, 2, True)
+        _rotate(work, count, 1, 2, True)
+    return count
 
 
 @inline
