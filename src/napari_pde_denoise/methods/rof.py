@@ -10,7 +10,8 @@ from ..solver.method import Evolution
 from ..solver.passes import Pass, run_passes
 from ..solver.settings import known, setting
 from ..solver.stencils.differences import HALF, TINY, ZERO, at, axes_at, columns, forward, outflow
-from ..solver.stencils.jit import kernel
+from ..solver.stencils.jit import inline, kernel
+from ..solver.threads import in_parallel
 from .common.total_variation import Minimiser, descend
 
 FIRST_STEP = 1.0
@@ -54,7 +55,7 @@ class ROF(Minimiser):
 
     def start(self, u: Field, grid: Grid) -> Evolution:
         weight, norm = known(self.weight), 4 * stiffness(grid.spacing)
-        original, ahead, flux = u.copy(), u.copy(), grid.fields(grid.ndim)
+        (original, ahead), flux = in_parallel(np.copy, (u, u)), grid.fields(grid.ndim)
         taus = [FIRST_STEP]
 
         def passes(n: int) -> list[Pass]:
@@ -130,8 +131,17 @@ def _measure(
             variation = weight * np.sqrt(slope)
             terms[0, x] = variation - work + HALF * pull * pull
             terms[1, x] = variation + HALF * change * change
-        gap = energy = 0.0
-        for x in columns(u):
-            gap += terms[0, x]
-            energy += terms[1, x]
-        sums[row, 0], sums[row, 1] = gap, energy
+        sums[row, 0], sums[row, 1] = _sum(terms[0, 1:-1]), _sum(terms[1, 1:-1])
+
+
+@inline
+def _sum(terms: Array) -> float:
+    """Folds the array onto itself, which vectorises where a running sum cannot."""
+    count = len(terms)
+    while count > 1:
+        half = count // 2
+        count -= half
+        upper = terms[count:]
+        for x in range(half):
+            terms[x] += upper[x]
+    return terms[0]

@@ -43,7 +43,7 @@ class Run:
             self.done = end
             if report:
                 report(end / until)
-            if evolution.settled and evolution.settled(end):
+            if end < until and evolution.settled and evolution.settled(end):
                 return
 
     def state(self) -> Array:

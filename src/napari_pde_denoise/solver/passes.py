@@ -6,18 +6,20 @@ takes a slab, less a margin that widens with every pass; the wedges between slab
 The outcome is, bit for bit, that of running the passes one after another.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .grid import Grid
+from .grid import Array, Grid
 from .threads import check_cancelled, in_parallel, thread_count
 
 BLOCK_PIXELS = 1 << 17  # one kernel call: long enough to hide Python, small enough for the cache
 THREAD_PIXELS = 1 << 18  # less work than this is not worth waking a thread for
 MOST_FUSED = 24
+CACHE_LINE = 64
 
 
 class Pass(NamedTuple):
@@ -62,7 +64,7 @@ def _run_fused(passes: Sequence[Pass], grid: Grid, cuts: list[int], lag: int) ->
 def _sweep(passes: Sequence[Pass], grid: Grid, spans: list[tuple[int, int]], lag: int) -> None:
     """Run each pass over its span of rows, a block at a time, each `lag` rows behind the last."""
     block = max(1, BLOCK_PIXELS // (grid.field_shape[1] * max(item.cost for item in passes)))
-    scratch = {item.scratch: np.zeros(item.scratch, grid.dtype) for item in passes if item.scratch}
+    scratch = {shape: _aligned(shape, grid) for shape in {item.scratch for item in passes} if shape}
     calls = [
         (
             item.kernel,
@@ -76,6 +78,14 @@ def _sweep(passes: Sequence[Pass], grid: Grid, spans: list[tuple[int, int]], lag
             if first < end:
                 check_cancelled()
                 kernel(first, end, *arguments)
+
+
+def _aligned(shape: tuple[int, ...], grid: Grid) -> Array:
+    """Zeros that begin on a cache line."""
+    size = math.prod(shape)
+    room = np.zeros(size + CACHE_LINE, grid.dtype)
+    start = -room.ctypes.data % CACHE_LINE // room.itemsize
+    return room[start : start + size].reshape(shape)
 
 
 def _in_precision(value: Any, grid: Grid) -> Any:

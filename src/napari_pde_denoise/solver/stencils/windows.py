@@ -98,10 +98,13 @@ def sort(values: Array, count: int) -> None:
     while part > 0:
         stride, side, distance = top, 0, part
         while distance > 0:
-            for k in range(count - distance):
-                if k & part == side:
-                    low, high = values[k], values[k + distance]
-                    for i in range(len(low)):
-                        low[i], high[i] = min(low[i], high[i]), max(low[i], high[i])
+            # Each k with k & part == side. In a plain loop over k, the compiler would test all
+            # rows for overlap at once, find some, and fall back to scalar code.
+            k = side
+            while k < count - distance:
+                low, high = values[k], values[k + distance]
+                for i in range(len(low)):
+                    low[i], high[i] = min(low[i], high[i]), max(low[i], high[i])
+                k += 1 if (k + 1) & part == side else 1 + part
             stride, side, distance = stride // 2, part, stride - part
         part //= 2
