@@ -70,6 +70,14 @@ def test_photon_counts_keep_their_mean(photons):
     assert psnr(clean, result) > psnr(clean, image) + 10
 
 
+@pytest.mark.parametrize("sigma", [0.3, 0.5])
+def test_a_few_grey_levels_are_smoothed_like_any_other_noise(sigma):
+    clean = ndimage.gaussian_filter(PHOTO, 2) / 40
+    image = np.round(clean + np.random.default_rng(0).normal(0, sigma, clean.shape))
+    best = max(psnr(clean, ndimage.gaussian_filter(image, blur)) for blur in np.arange(1, 3, 0.2))
+    assert psnr(clean, pde.denoise(image.astype(np.float32)).image) > best - 1
+
+
 def test_noise_correlated_along_the_scan_line_is_not_taken_for_image():
     clean = ndimage.gaussian_filter(PHOTO, 1.5)
     noise = ndimage.gaussian_filter1d(np.random.default_rng(0).normal(size=clean.shape), 0.6)

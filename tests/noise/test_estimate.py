@@ -46,6 +46,14 @@ def test_correlation_along_each_axis(grain, random):
     )
 
 
+def test_texture_that_goes_through_the_planes_is_not_correlated_noise(random):
+    volume = random.normal(0, 5, (16, 128, 128))
+    volume[:, :, 48:] += 100 + random.normal(0, 10, (128, 80)) + random.normal(0, 10, (16, 128, 80))
+    found = estimate_noise(sample_of(volume))
+    assert found.grain[0] == 0
+    assert found.variance(np.array(100.0)) == pytest.approx(125, rel=0.15)
+
+
 def test_a_mostly_black_or_masked_image_shows_the_noise_of_the_rest(random):
     for blank in (0, np.nan):
         image = np.full((256, 256), blank, float)

@@ -21,7 +21,7 @@ from .salt_pepper import SaltPepperTV
 from .srad import SRAD
 
 FAINT = 0.025  # of the range: noise below this is left, once impulses are gone
-NEGLIGIBLE = 0.003  # of the range
+NEGLIGIBLE = 0.02  # of the image's standard deviation
 COARSE_HINT = "Grain wider than a few pixels counts as image: for ultrasound, use SRAD."
 TIME_FACTOR = 4.0  # at `smoothing` = 1
 
@@ -71,7 +71,7 @@ class Auto(Method):
             sample.findings["explanation"] = f"Found no noise, and changed nothing. {COARSE_HINT}"
             return Gaussian(sigma=0)
         explanation = f"Found {' and '.join(found)}. Ran {', then '.join(map(_describe, stages))}."
-        if not impulses and level < NEGLIGIBLE * np.ptp(sample.values):
+        if not impulses and level < NEGLIGIBLE * sample.values.std():
             explanation += f" That is next to nothing. {COARSE_HINT}"
         sample.findings["explanation"] = explanation
         return stages[0] if len(stages) == 1 else Chain(stages)

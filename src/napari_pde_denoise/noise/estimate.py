@@ -83,15 +83,24 @@ def estimate_noise(sample: Sample) -> Noise:
     telling = expected >= 0.3 * expected.mean()  # where most of the noise is
     if curve.kind == "gaussian":  # clipping flattens a square, and takes noise from it
         clipped = ((cells == sample.values.min()) | (cells == sample.values.max())).sum(axis=(1, 2))
-        telling &= clipped <= np.median(clipped)
+        spared = clipped <= np.median(clipped)
+        if np.median(fine[spared]) > np.median(fine):  # else the ends are ordinary grey levels
+            telling &= spared
     flat = _flattest(np.flatnonzero(telling), coarse / expected, fine / expected)
     power = np.mean(energy[flat] / expected[flat, None, None], axis=0)
     scale, grain_y, grain_x = fit_spectrum(power, order, len(flat))
     scale *= unit
 
-    chosen = np.zeros(usable.shape, bool)
-    chosen[tuple(index[flat] for index in np.nonzero(usable))] = True
-    grain = (_grain_across_planes(spectra[..., is_fine], chosen), grain_y, grain_x)
+    # Noise is as alike between planes in one place as in another. What is more alike than in
+    # the quietest squares is fine structure, as in an MRI volume with coarse voxels.
+    quietest = _flattest(np.arange(len(fine)), coarse, fine)
+    alike, in_quiet = (
+        _likeness_across_planes(spectra[..., is_fine], usable, chosen)
+        for chosen in (flat, quietest)
+    )
+    if alike > in_quiet + LEAST_CORRELATION:
+        scale, alike = scale * (1 - alike) / (1 - in_quiet), in_quiet
+    grain = (grain_for(alike) if alike > LEAST_CORRELATION else 0.0, grain_y, grain_x)
     level = float(np.sqrt(scale * expected.mean()))
     return Noise(level, curve.kind, curve.floor * scale, curve.gain * scale, curve.dark, grain)
 
@@ -187,11 +196,12 @@ def _fit_curve(brightness: Array, coarse: Array, fine: Array) -> Noise:
     return best if misfit(best) < EVIDENCE * misfit(constant) - 0.02 else constant
 
 
-def _grain_across_planes(fine: Array, flat: Array) -> float:
-    """From how alike the fine detail of a flat square and of the one in the next plane is."""
+def _likeness_across_planes(fine: Array, usable: Array, chosen: Array) -> float:
+    """How alike the fine detail is in some of the usable squares and in the next plane's."""
+    flat = np.zeros(usable.shape, bool)
+    flat[tuple(index[chosen] for index in np.nonzero(usable))] = True
     below, above = fine[:, :-1][flat[:, :-1]], fine[:, 1:][flat[:, :-1]]
     norms = np.linalg.norm(below, axis=1) * np.linalg.norm(above, axis=1)
     if (norms > 0).sum() < FEWEST_SQUARES:
         return 0.0
-    alike = float(np.median((below * above).sum(axis=1)[norms > 0] / norms[norms > 0]))
-    return grain_for(alike) if alike > LEAST_CORRELATION else 0.0
+    return float(np.median((below * above).sum(axis=1)[norms > 0] / norms[norms > 0]))

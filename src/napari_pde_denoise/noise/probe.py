@@ -33,25 +33,21 @@ class Probe:
     @classmethod
     def of(cls, sample: Sample) -> "Probe":
         noise = sample.estimate(estimate_noise)
-        random = np.random.default_rng(0)
+        random, quantum = np.random.default_rng(0), _quantum(sample.patches)
         plain, nudged, total, count = [], [], 0.0, 0
         for block in sample.blocks(_reduced(sample.patches)):
             u, grid, holes = load(block, sample.spacing)
             taps = gaussian_taps(BRIGHTNESS_SIGMA, (1.0,) * grid.ndim)
             brightness = grid.pixels(smoothed(u, taps, grid))
-            live = (
-                brightness != grid.pixels(u)
-                if not holes
-                else (brightness != grid.pixels(u)) & ~holes.mask
-            )
-            variance = (
-                noise.variance(brightness.astype(np.float64)) * live
-            )  # a constant area has none
-            draw = _grainy(
-                random, block.shape, noise.grain if grid.ndim == 3 else (0, *noise.grain[1:])
-            )
+            live = brightness != grid.pixels(u)  # a constant area has no noise
+            if holes:
+                live &= ~holes.mask
+            variance = noise.variance(brightness.astype(np.float64)) * live
+            nudge = NUDGE * np.sqrt(variance)
+            grain = noise.grain if grid.ndim == 3 else (0, *noise.grain[1:])
+            draw = _grainy(_signs(random, nudge, quantum), grain)
             plain.append(block.astype(grid.dtype))
-            nudged.append((block + NUDGE * np.sqrt(variance) * draw).astype(grid.dtype))
+            nudged.append((block + nudge * draw).astype(grid.dtype))
             total, count = total + variance.sum(), count + np.isfinite(block).sum()
         return cls(sample.spacing, plain, nudged, float(total / max(count, 1)))
 
@@ -88,11 +84,30 @@ def _reduced(patches: Array) -> Array:
     return patches[(slice(None), *middle)]
 
 
-def _grainy(random: np.random.Generator, shape: tuple[int, ...], grain: tuple[float, ...]) -> Array:
-    """Noise of variance 1. Signs alone make the trace's estimate vary least."""
-    draw = random.integers(0, 2, shape) * 2.0 - 1
+def _quantum(patches: Array) -> float:
+    """The step between grey levels; next to nothing for continuous values."""
+    pixels = patches.ravel()
+    rises = np.abs(pixels[1::7] - pixels[:-1:7])
+    return float(np.quantile(rises[rises > 0], 0.02)) if (rises > 0).any() else 0.0
+
+
+def _signs(random: np.random.Generator, nudge: Array, quantum: float) -> Array:
+    """White noise of variance 1. Signs alone make the trace's estimate vary least.
+
+    A method may smooth away less than a grey level and yet keep a whole one, which is what noise
+    does to coarse values. There, a few pixels move by a whole level and the others stay.
+    """
+    signs = random.integers(0, 2, nudge.shape) * 2.0 - 1
+    if quantum <= nudge.min():
+        return signs
+    size = np.clip(nudge / quantum, 1e-6, 1)
+    return signs / size * (random.random(nudge.shape) < size**2)
+
+
+def _grainy(draw: Array, grain: tuple[float, ...]) -> Array:
     for axis, sigma in enumerate(grain):
         kernel = grain_kernel(sigma)
-        if 1 < len(kernel) <= shape[axis]:
-            draw = sum(w * np.roll(draw, n - len(kernel) // 2, axis) for n, w in enumerate(kernel))  # type: ignore[assignment]
+        if 1 < len(kernel) <= draw.shape[axis]:
+            shifted = [np.roll(draw, n - len(kernel) // 2, axis) for n in range(len(kernel))]
+            draw = np.tensordot(kernel, shifted, 1)
     return draw

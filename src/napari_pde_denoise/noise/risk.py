@@ -58,7 +58,7 @@ def best_time(flow: Flow, sample: Sample) -> tuple[float, float]:
     if probe.variance == 0:
         return 0.0, 0.0
     risks = (probe.risk(*blocks) for blocks in probe_states(flow, probe, times))
-    index, risk = _first_minimum(risks, probe.variance)
+    index, risk = _first_minimum(risks, probe.variance, smooth=True)
     return times[index], risk
 
 
@@ -84,19 +84,21 @@ def least_risky(method: Method, sample: Sample) -> Method:
     return resolved[best]
 
 
-def _first_minimum(risks: Iterator[float], variance: float) -> tuple[int, float]:
+def _first_minimum(
+    risks: Iterator[float], variance: float, smooth: bool = False
+) -> tuple[int, float]:
     """Follow risks from gentle to strong. The place of the last one near the least, and the least.
 
     Real noise has more coarse power than a model of it, so of equals the stronger is the safer.
+    Risks along one run are `smooth`: their first clear rise is no accident, and ends the search.
     """
     seen: list[float] = []
     for risk in risks:
         seen.append(risk)
-        if (
+        near = min(seen) + AS_GOOD * max(min(seen), 0.02 * variance)
+        if (smooth and risk > near) or (
             len(seen) > PATIENCE
             and min(seen[-PATIENCE:]) > min(seen[:-PATIENCE]) - WORTHWHILE * variance
         ):
             break
-    least = min(seen)
-    near = least + AS_GOOD * max(least, 0.02 * variance)
-    return max(index for index, risk in enumerate(seen) if risk <= near), least
+    return max(index for index, risk in enumerate(seen) if risk <= near), min(seen)
