@@ -90,9 +90,9 @@ def test_it_follows_panning_and_reads_only_what_it_needs(
     camera = getattr(viewer, "scene", viewer).camera
     whole = pde.denoise(data, quick, axes="TYX").image
     for centre in (96, 352):
+        read.clear()
         camera.zoom, camera.center = 40, (0, centre, centre)
         qtbot.waitUntil(lambda at=centre: abs(source.corner_pixels[:, 1:] - at).max() < 22)
-        read.clear()
         layer = previewed()
         (_, top, left), (_, bottom, right) = source.corner_pixels
         assert_array_equal(layer.data, whole[1:2, top : bottom + 1, left : right + 1])
