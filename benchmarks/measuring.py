@@ -10,9 +10,9 @@ from skimage import data
 PHOTO = data.camera().astype(np.float32)
 
 
-def best_time(work: Callable[[], object], seconds: float = 2.0) -> tuple[float, object]:
+def best_time(work: Callable[[], object], seconds: float = 4.0) -> tuple[float, object]:
     times, outcome = [], work()
-    while len(times) < 2 or (sum(times) < seconds and len(times) < 30):
+    while len(times) < 2 or (sum(times) < seconds and len(times) < 100):
         began = time.perf_counter()
         outcome = work()
         times.append(time.perf_counter() - began)
@@ -25,6 +25,10 @@ def peak_copies(work: Callable[[], object], image: np.ndarray) -> float:
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak / (4 * image.size)
+
+
+def in_words(shape: tuple[int, ...]) -> str:
+    return " x ".join(map(str, shape))
 
 
 def noisy(shape: tuple[int, ...], sigma: float = 20) -> np.ndarray:

@@ -10,7 +10,7 @@ import tempfile
 import time
 
 import numpy as np
-from measuring import best_time, noisy, peak_copies
+from measuring import best_time, in_words, noisy, peak_copies
 
 import napari_pde_denoise as pde
 from napari_pde_denoise.solver.method import Family, registered
@@ -18,23 +18,23 @@ from napari_pde_denoise.solver.method import Family, registered
 METHOD = pde.PeronaMalik(contrast=20, time=4)
 FIRST_RESULT = """
 import numpy as np, napari_pde_denoise as pde
-pde.denoise(np.random.default_rng(0).normal(100, 10, (512, 512)).astype("f4"), pde.{}())
+pde.denoise(np.load({image!r}), pde.{name}())
 """
 
 
 def seconds(image: np.ndarray, **layout: str) -> float:
-    return best_time(lambda: pde.denoise(image, METHOD, **layout))[0]
+    return best_time(lambda: pde.denoise(image, METHOD, **layout), seconds=8)[0]
 
 
 def growth() -> None:
-    print("| Perona-Malik, 20 steps | Ratio of times |\n|---|---|")
+    print("| Perona-Malik to time 4 | Ratio of times |\n|---|---|")
     for small, large in (
         ((1024, 1024), (3238, 3238)),
         ((2048, 2048), (6476, 6476)),
         ((64, 256, 256), (138, 551, 552)),
     ):
         ratio = seconds(noisy(large)) / seconds(noisy(small))
-        print(f"| {large} to {small}, ten times the pixels | {ratio:.1f} |")
+        print(f"| Ten times the pixels: {in_words(large)} to {in_words(small)} | {ratio:.1f} |")
     frames = noisy((2000, 64, 64))
     together = seconds(frames, axes="TYX")
     ratio = together / seconds(frames.reshape(4000, 2048))
@@ -47,7 +47,7 @@ def growth() -> None:
 
 def new_process(name: str, cache: str) -> float:
     began = time.perf_counter()
-    command = [sys.executable, "-c", FIRST_RESULT.format(name)]
+    command = [sys.executable, "-c", FIRST_RESULT.format(name=name, image=f"{cache}/image.npy")]
     subprocess.run(command, check=True, env={**os.environ, "NUMBA_CACHE_DIR": cache})
     return time.perf_counter() - began
 
@@ -69,6 +69,7 @@ def memory_and_start() -> None:
                 peak_copies(lambda image=image, method=method: pde.denoise(image, method), image)
             )
         with tempfile.TemporaryDirectory() as cache:
+            np.save(f"{cache}/image.npy", np.abs(noisy((512, 512))))
             cold, warm = new_process(kind.__name__, cache), new_process(kind.__name__, cache)
         print(
             f"| `{kind.__name__}` | {peaks[0]:.1f} | {peaks[1]:.1f} | {cold:.1f} | {warm:.1f} |",

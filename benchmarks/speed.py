@@ -10,13 +10,14 @@ the same equation, the outputs must agree, or the run fails.
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import cv2
 import diplib
 import numpy as np
 import SimpleITK as sitk
-from measuring import PHOTO, best_time, noisy, peak_copies
+from measuring import PHOTO, best_time, in_words, noisy, peak_copies
 from scipy import ndimage
 from skimage import metrics, restoration
 
@@ -65,11 +66,11 @@ def diffusion_rows() -> Iterator[Row]:
     for image, steps, step, target in ((plane, 100, 0.2, 12), (volume, 10, 0.125, 6)):
         method = pde.PeronaMalik(contrast=20, time=steps * step, step=step, scheme="four_neighbour")
         yield Row(
-            f"Perona-Malik, four_neighbour, {' x '.join(map(str, image.shape))}, {steps} steps",
+            f"Perona-Malik, four_neighbour, {in_words(image.shape)}, {steps} steps",
             "DIPlib",
             target,
             run(image, method),
-            lambda a=(image, steps, 20, step, "quadratic"): diplib.PeronaMalikDiffusion(*a),
+            partial(diplib.PeronaMalikDiffusion, image, steps, 20, step, "quadratic"),
             agree(0.05, margin=steps),
             image,
         )
@@ -97,17 +98,27 @@ def diffusion_rows() -> Iterator[Row]:
 def minimiser_rows() -> Iterator[Row]:
     plane = noisy((2048, 2048))
 
-    def lower_energy(ours: pde.Result, theirs: np.ndarray) -> str:
-        energies = [minimisers.rof_energy(u, plane, UNIT, 25.5) for u in (ours.image, theirs)]
-        assert energies[0] <= energies[1], f"our energy is higher: {energies}"
-        return f"energy {1 - energies[0] / energies[1]:.1%} lower"
+    converged = pde.ROF(weight=25.5)
 
+    def chambolle() -> np.ndarray:
+        return restoration.denoise_tv_chambolle(plane, weight=converged.weight)
+
+    def energy(u: np.ndarray) -> float:
+        return minimisers.rof_energy(u, plane, UNIT, converged.weight)
+
+    def lower_energy(ours: pde.Result, theirs: np.ndarray) -> str:
+        saved = 1 - energy(ours.image) / energy(theirs)
+        assert saved >= 0, f"our energy is higher by {-saved:.2%}"
+        return f"energy {saved:.1%} lower"
+
+    goal = energy(chambolle())
+    cut_short = (converged.replace(iterations=n) for n in range(1, converged.iterations))
+    matched = next(m for m in cut_short if energy(pde.denoise(plane, m).image) <= goal)
     for name, method, target in (
-        ("ROF, 2048 x 2048, tolerance 0.02", pde.ROF(weight=25.5, tolerance=0.02), 12),
-        ("ROF, 2048 x 2048, default tolerance", pde.ROF(weight=25.5), None),
+        (f"ROF, 2048 x 2048, to the peer's energy ({matched.iterations} iterations)", matched, 12),
+        ("ROF, 2048 x 2048, to convergence (the default)", converged, None),
     ):
-        peer = lambda: restoration.denoise_tv_chambolle(plane, weight=25.5)  # noqa: E731
-        yield Row(name, "scikit-image", target, run(plane, method), peer, lower_energy, plane)
+        yield Row(name, "scikit-image", target, run(plane, method), chambolle, lower_energy, plane)
 
     clean = PHOTO.clip(1, 254)
     salted = pde.noise.salt_and_pepper(clean, 0.5, value_range=(0, 255))
@@ -197,15 +208,13 @@ def reference_rows() -> Iterator[Row]:
             agree(0.01),
         ),
     ):
-        peer = lambda slow=slow, source=source, settings=settings: slow(source, UNIT, **settings)  # noqa: E731
+        peer = partial(slow, source, UNIT, **settings)
         ours = run(source, kind(**settings))
         yield Row(f"{kind.__name__}, 1024 x 1024", "NumPy reference", 20, ours, peer, check, source)
 
 
 def auto_rows() -> Iterator[Row]:
-    image = noisy((512, 512))
-
-    def calibrated_tv() -> np.ndarray:
+    def calibrated_tv(image: np.ndarray) -> np.ndarray:
         weights = {"weight": np.geomspace(2, 100, 10)}
         _, (tried, losses) = restoration.calibrate_denoiser(
             image, restoration.denoise_tv_chambolle, weights, extra_output=True
@@ -216,15 +225,11 @@ def auto_rows() -> Iterator[Row]:
         gain = pde.metrics.psnr(PHOTO, ours.image) - pde.metrics.psnr(PHOTO, theirs)
         return f"PSNR {gain:+.2f} dB"
 
-    yield Row(
-        "Auto, 512 x 512",
-        "scikit-image, calibrated TV",
-        1,
-        run(image, pde.Auto()),
-        calibrated_tv,
-        gain,
-        image,
-    )
+    image = noisy((512, 512))
+    for kind in ("float32", "float64"):  # scikit-image works on integer images in float64
+        peer = partial(calibrated_tv, image.astype(kind))
+        name = f"scikit-image, calibrated TV in {kind}"
+        yield Row("Auto, 512 x 512", name, 1, run(image, pde.Auto()), peer, gain, image)
 
 
 def main(words: list[str]) -> None:
@@ -236,7 +241,7 @@ def main(words: list[str]) -> None:
             if words and not any(word.lower() in row.name.lower() for word in words):
                 continue
             (theirs, expected), (ours, result) = best_time(row.peer), best_time(row.ours)
-            copy, _ = best_time(lambda a=row.image, b=row.image.copy(): np.copyto(b, a))  # noqa: B008
+            copy, _ = best_time(partial(np.copyto, row.image.copy(), row.image))
             steps = max(getattr(result, "info", {}).get("steps", 0), 1)
             cells = (
                 row.name,

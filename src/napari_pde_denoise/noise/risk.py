@@ -11,7 +11,6 @@ from ..solver.sample import Sample
 from ..solver.threads import in_parallel
 from .probe import Probe
 
-MOST_SEARCH_STEPS = 400
 TIME_RATIO = 1.25  # between the stopping times that are tried
 PATIENCE = 2  # a search ends after this many tries that are no better
 AS_GOOD = 0.01  # risks within this share are equal
@@ -38,7 +37,7 @@ def trial_times(flow: Flow, sample: Sample) -> list[float]:
     """A fraction of a step, then whole numbers of steps that grow by about TIME_RATIO."""
     step = flow.largest_step(sample.spacing)
     steps = sorted({round(TIME_RATIO**n) for n in range(40)})
-    counts = [0.1, 0.25, 0.5, *(n for n in steps if n <= MOST_SEARCH_STEPS)]
+    counts = [0.1, 0.25, 0.5, *(n for n in steps if n <= flow.longest_search)]
     return [time for n in counts if (time := float(f"{n * step:.10g}")) <= 1e5]
 
 

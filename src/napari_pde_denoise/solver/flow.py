@@ -29,6 +29,7 @@ class Flow(Method):
     """Explicit Euler steps: `ceil(time / step)` equal ones."""
 
     strength: ClassVar[str | None] = "time"
+    longest_search: ClassVar[int] = 400  # steps, when looking for the best time
 
     time: float | None = setting(
         None,

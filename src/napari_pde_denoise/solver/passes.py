@@ -16,9 +16,10 @@ import numpy as np
 from .grid import Array, Grid
 from .threads import check_cancelled, in_parallel, thread_count
 
-BLOCK_PIXELS = 1 << 17  # one kernel call: long enough to hide Python, small enough for the cache
+BLOCK_PIXELS = 1 << 18  # one kernel call: long enough to hide Python, small enough for the cache
 THREAD_PIXELS = 1 << 18  # less work than this is not worth waking a thread for
 MOST_FUSED = 24
+WEDGE_DIVISOR = 32
 CACHE_LINE = 64
 
 
@@ -42,7 +43,9 @@ def run_passes(passes: Sequence[Pass], grid: Grid) -> None:
     work = rows * width * sum(item.cost for item in passes)
     slabs = max(1, min(thread_count(), rows, work // THREAD_PIXELS))
     cuts = [rows * index // slabs for index in range(slabs + 1)]
-    fused = min(MOST_FUSED, 1 + rows // slabs // max(2 * lag, 1)) if slabs > 1 else MOST_FUSED
+    # Wedges must not meet. There is also one fewer than threads, so they must be a small share.
+    widest_margin = rows // max(2 * slabs, WEDGE_DIVISOR) if slabs > 1 else MOST_FUSED * lag
+    fused = min(MOST_FUSED, 1 + widest_margin // lag) if lag else MOST_FUSED
     for start in range(0, len(passes), fused):
         _run_fused(passes[start : start + fused], grid, cuts, lag)
 

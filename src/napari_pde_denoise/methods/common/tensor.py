@@ -45,6 +45,7 @@ class TensorFlow(ContrastFlow):
     """D has the structure tensor's eigenvectors. A subclass maps the eigenvalues, into 0 to 1."""
 
     family: ClassVar[Family] = Family.DIFFUSION
+    longest_search: ClassVar[int] = 100
 
     presmooth: float = setting(
         0.8,
