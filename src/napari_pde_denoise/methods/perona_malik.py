@@ -141,8 +141,8 @@ class PeronaMalik(ContrastFlow):
             if self.scheme == "four_neighbour":
                 guide, passes = self._guide(u, g, out, grid)
                 passes.append(
-                    Pass(_four_neighbour_rational, (u, guide, out, gain, dt))
-                    if self.conductance == "rational"
+                    Pass(_four_neighbour_rational, (u, out, gain, dt))
+                    if self.conductance == "rational" and guide is u
                     else Pass(_four_neighbour, (u, guide, out, gain, law, dt), scratch=faces)
                 )
             else:
@@ -235,7 +235,7 @@ def _four_neighbour(
 
 @kernel
 def _four_neighbour_rational(
-    first: int, end: int, mesh: Mesh, u: Field, guide: Field, out: Field, gain: float, dt: float
+    first: int, end: int, mesh: Mesh, u: Field, out: Field, gain: float, dt: float
 ) -> None:
     """The classic case, over twice as fast since g stays in registers."""
     for row in range(first, end):
@@ -243,12 +243,9 @@ def _four_neighbour_rational(
         for x in columns(u):
             rate = ZERO
             for axis in axes:
-                ahead, behind = (
-                    forward(guide, row, x, axis) * gain,
-                    backward(guide, row, x, axis) * gain,
-                )
-                inflow = forward(u, row, x, axis) / (ONE + ahead * ahead)
-                rate += (inflow - backward(u, row, x, axis) / (ONE + behind * behind)) * axis.scale
+                ahead, behind = forward(u, row, x, axis), backward(u, row, x, axis)
+                a, b = ahead * gain, behind * gain
+                rate += (ahead / (ONE + a * a) - behind / (ONE + b * b)) * axis.scale
             out[row, x] = at(u, row, x) + dt * rate
         mirror_ends(out, row)
 
