@@ -211,3 +211,23 @@ def test_a_pixel_size_stays_with_its_axis():
     assert "no pixel size along Z" in volume.remarks[0]
     assert example("TCYX").scale == (1.5, 1, 0.5, 0.25)
     assert example("TCYX").units == ("s", None, "µm", "µm")
+
+
+@pytest.mark.parametrize("wrap", [np.ma.asarray, da.from_array])
+def test_masked_pixels_are_written_as_nan(tmp_path, wrap):
+    masked = np.ma.masked_equal(np.arange(6, dtype="uint8").reshape(2, 3), 4)
+    write(tmp_path / "a.tif", ImageFile(wrap(masked), "YX"))
+    assert_array_equal(read(tmp_path / "a.tif").data, [[0, 1, 2], [3, np.nan, 5]])
+
+
+def test_spacing_may_be_an_array_and_maps_one_name(tmp_path):
+    image = ImageFile(noisy((7, 8)), "YX", np.array([2.0, 1.0]))
+    pde.files.denoise_to_file(image, tmp_path / "a.tif", pde.Gaussian(sigma=1), maps="edges")
+    assert describe(tmp_path / "a-edges.tif").spacing == (2, 1)
+
+
+def test_a_bare_array_or_a_path_is_refused_with_advice(tmp_path):
+    with pytest.raises(ValueError, match="ImageFile"):
+        write(tmp_path / "a.tif", noisy((7, 8)))
+    with pytest.raises(ValueError, match=r"read\(path\)"):
+        pde.files.denoise_to_file("a.tif", tmp_path / "b.tif")

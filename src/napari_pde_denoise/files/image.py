@@ -39,6 +39,10 @@ class ImageFile:
     extras: Mapping[str, Any] = field(default_factory=dict, repr=False)
     """By format, what only that format can write back, such as ImageJ's channel colours."""
 
+    def __post_init__(self) -> None:
+        if isinstance(self.spacing, np.ndarray):  # as a napari layer's scale is
+            object.__setattr__(self, "spacing", tuple(self.spacing.tolist()))
+
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(self.data.shape)
@@ -82,6 +86,13 @@ class ImageFile:
         axes = "".join(self.axes[axis] for axis in order)
         spacing = self.spacing and tuple(self.sizes[letter] for letter in spatial(axes))
         return replace(self, data=np.transpose(self.data, order), axes=axes, spacing=spacing)
+
+
+def check_image(image: object) -> None:
+    if not isinstance(image, ImageFile):
+        raise ValueError(
+            f"Give read(path) or ImageFile(array, axes) as the image, not a {type(image).__name__}."
+        )
 
 
 def spatial(axes: str) -> str:

@@ -20,7 +20,7 @@ from ..solver.result import Result
 from ..solver.source import Source
 from ..solver.threads import cancellable, thread_count
 from .budget import whole_bytes
-from .image import ImageFile
+from .image import ImageFile, check_image
 from .memory import default_budget, parsed_bytes
 from .outputs import ALL, Outputs, map_path
 from .reading import LOADED_SHARE, PathLike, loaded, reading
@@ -67,6 +67,8 @@ def denoise_to_file(
     Result
         If the run was tiled, its arrays are lazy and read the written files.
     """
+    check_image(image)
+    maps = [maps] if isinstance(maps, str) else maps
     recipe = method if isinstance(method, Recipe) else Recipe(Auto() if method is None else method)
     image, recipe = reconciled(image, recipe)
     source = Source.of(image.data, recipe.axes, recipe.spacing)

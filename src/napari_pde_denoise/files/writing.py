@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..solver.layout import Layout
+from ..solver.source import unmasked
 from .formats import is_zarr, writer_for
-from .image import ImageFile
+from .image import ImageFile, check_image
 from .note import note_for
 from .reading import PathLike
 from .stored import block_shape, chunk_shape
@@ -32,8 +33,9 @@ def write(
     """Write TIFF, PNG, NIfTI, .npy or OME-Zarr, by the suffix, with the calibration and recipe.
 
     What a format cannot hold is refused. Axes are put in the format's order if it prescribes one.
-    A lazy array is written piece by piece.
+    A lazy array is written piece by piece. Masked pixels become NaN.
     """
+    check_image(image)
     with creating(Path(path), image, recipe, overwrite) as (data, target):
         if isinstance(data, np.ndarray):
             target[tuple(slice(0, length) for length in data.shape)] = data
@@ -89,10 +91,12 @@ def draft_folder(parent: Path) -> Iterator[Path]:
 def _regular(data: Any) -> Any:
     """A NumPy array, or a dask array of equal chunks."""
     if not hasattr(data, "chunks") or data.chunks is None:
-        return np.asarray(data)
+        return unmasked(data)
     import dask.array as da
 
     if isinstance(data, da.Array):
+        if isinstance(data._meta, np.ma.MaskedArray):
+            data = da.ma.filled(data.astype(np.result_type(data.dtype, np.float32)), np.nan)
         return data.rechunk(chunk_shape(data))
     return da.from_array(data, block_shape(data.shape, chunk_shape(data), BLOCK_PIXELS), name=False)
 
