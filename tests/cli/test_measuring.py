@@ -6,6 +6,7 @@ import tifffile
 from skimage import data
 
 import napari_pde_denoise as pde
+from napari_pde_denoise.files import ImageFile, write
 
 CLEAN = data.camera()[80:176, 180:276]
 NOISY = pde.noise.gaussian(CLEAN, 20)
@@ -90,3 +91,22 @@ def test_mistakes_get_one_line(call, line, message):
     status, _, errors = call(line)
     assert (status, errors.count("\n")) == (1, 1)
     assert message in errors
+
+
+@pytest.mark.parametrize("axes", ["TYX", "YXC", "YXS"])
+def test_compare_matches_an_image_to_the_axes_that_nifti_pads(command, axes):
+    stack = np.stack([NOISY, NOISY.T, NOISY[::-1]], axis=0 if axes == "TYX" else -1)
+    for name in ("a.npy", "b.nii"):
+        write(name, ImageFile(stack, axes))
+    for pair in ("a.npy b.nii", "b.nii a.npy"):
+        status, out, _ = command(f"compare {pair}")
+        assert (status, "∞" in out) == (0, True)
+
+
+def test_compare_tells_of_a_series_that_it_leaves_out(call):
+    tifffile.imwrite("noisy.tif", CLEAN[:20], append=True)
+    assert "noisy.tif: It holds 2 series" in call("compare clean.tif noisy.tif").out
+
+
+def test_a_sweep_refuses_options_that_need_a_reference(call):
+    assert "Give --reference" in call("sweep noisy.tif -m heat --fit").err

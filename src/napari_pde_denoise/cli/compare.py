@@ -117,13 +117,23 @@ def opened(path: Path, axes: str | None, spacing: str | None = None) -> "ImageFi
 
 
 def pixels_like(path: Path, model: "ImageFile") -> Any:
-    """A file's pixels, with its axes in the model's order: formats prescribe their own."""
-    from ..files.reading import read
+    """A file's pixels, laid out as the model's: formats reorder axes, and pad or drop them."""
+    from ..files.reading import loaded, read
 
     image = read(path)
-    if image.axes_guessed or image.axes == model.axes or sorted(image.axes) != sorted(model.axes):
+    if image.series_count > 1:
+        say(f"{path}: {image.remarks[0]}")
+    own, wanted = _long_axes(image), _long_axes(model)
+    if image.axes_guessed or image.axes == model.axes or sorted(own) != sorted(wanted):
         return image.data
-    return image.transposed([image.axes.index(letter) for letter in model.axes]).data
+    order = [own.index(axis) for axis in wanted]
+    return loaded(image.data).squeeze().transpose(order).reshape(model.shape)
+
+
+def _long_axes(image: "ImageFile") -> list[tuple[str, int]]:
+    """Letters and lengths. NIfTI cannot tell samples from channels."""
+    pairs = zip(image.axes.replace("S", "C"), image.shape, strict=True)
+    return [(letter, length) for letter, length in pairs if length > 1]
 
 
 def print_table(comparison: "Comparison") -> None:

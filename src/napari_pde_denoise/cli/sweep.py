@@ -78,6 +78,8 @@ def sweep(
     from ..experiments.sweep_report import comparison_of, verdict
     from ..experiments.sweep_values import parsed_values, setting_of
 
+    if reference is None and (fit or data_range is not None):
+        raise ValueError("--fit and --data-range need a clean image. Give --reference.")
     chosen = chosen_method(method, settings, preset)
     name, equals, text = (part.strip() for part in (vary or "").partition("="))
     setting = setting_of(chosen, name.replace("-", "_") or None)
