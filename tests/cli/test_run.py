@@ -194,3 +194,21 @@ def test_a_mistake_is_one_line(command, stack, options, message):
     assert (done.err.count("\n"), done.err[:7]) == (1, "Error: ")
     assert message in done.err
     assert names_in(Path()) == ["a.tif"]
+
+
+@pytest.mark.parametrize(("dtype", "told"), [("uint8", True), ("int32", False), ("float32", False)])
+def test_a_recipes_type_that_cuts_values_down_is_told_of(command, stack, dtype, told):
+    pde.Recipe(pde.Gaussian(sigma=1), dtype=dtype).save("r.json")
+    assert ("clipped uint16 to" in command("run a.tif -o b.tif --recipe r.json").out) == told
+
+
+def test_rounding_photon_counts_is_told_of(command):
+    tifffile.imwrite("a.tif", np.random.default_rng(0).poisson(0.3, (32, 32)).astype("uint16"))
+    assert "--dtype float32" in command("run a.tif -o b.tif").out
+    assert "--dtype float32" not in command("run a.tif -o c.tif --dtype float32").out
+
+
+def test_a_fourth_plane_that_is_copied_as_alpha_is_told_of(command):
+    tifffile.imwrite("a.tif", VOLUME[:4], photometric="rgb", planarconfig="separate")
+    assert "alpha" in command(f"run a.tif -o b.tif {BLUR}").out
+    assert "alpha" not in command(f"run a.tif -o c.tif {BLUR} --axes CYX").out

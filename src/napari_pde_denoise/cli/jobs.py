@@ -1,9 +1,12 @@
 """`pde-denoise run`: goes through a batch, and gives an account of each file."""
 
+from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ..files.batch import Found, Item, check_destinations, destinations, leftovers
 from ..files.image import ImageFile
@@ -11,13 +14,16 @@ from ..files.outputs import ALL, map_path
 from ..files.reading import describe
 from ..files.snippets import summary
 from ..files.streaming import denoise_to_file, reconciled
-from ..solver.layout import checked_axes
+from ..solver.layout import Layout, checked_axes
 from ..solver.maps import EDGES
 from ..solver.method import registered
 from ..solver.recipe import Recipe
+from ..solver.result import Result
 from ..solver.source import checked_type
 from .console import complain, progress_bar, say
 from .options import overridden, parsed_numbers
+
+FAINT_NOISE = 2  # grey levels: what smoothing leaves of less than this is lost to rounding
 
 
 @dataclass(frozen=True)
@@ -58,7 +64,8 @@ class Batch:
                 if path.exists():
                     raise ValueError(f"{path} exists. Give --overwrite, or --skip-existing.")
         for stray in found.strays:
-            say(f"Skipped {stray}: not an image.")
+            reason = "a folder within the input" if stray.is_dir() else "not in a known format"
+            say(f"Skipped {stray}: {reason}.")
         for draft in leftovers(paths[0].parent):
             say(f"{draft} is left from a run that was killed or is still going; it may be deleted.")
 
@@ -115,6 +122,8 @@ class Batch:
             f"  Wrote {path} ({result.image.dtype})"
             + "".join(f", {map_path(path, m)}" for m in maps)
         )
+        for caveat in _caveats(image, result):
+            say(f"  {caveat}")
 
     def _settled(self, image: ImageFile) -> tuple[ImageFile, Recipe]:
         """Options come before the recipe, and the recipe before the file."""
@@ -130,6 +139,20 @@ class Batch:
         # All ones ask for equal smoothing along every axis; they are no calibration.
         image = image if set(calibrated.sizes.values()) == {1.0} else calibrated
         return reconciled(image, replace(recipe, spacing=calibrated.spacing))
+
+
+def _caveats(image: ImageFile, result: Result) -> Iterator[str]:
+    """What the output lacks, although the run went as asked."""
+    if Layout.of(image.shape, image.axes).has_alpha:
+        yield "Took the fourth sample for alpha, and copied it. If it is a channel, --axes needs C."
+    own, written = image.data.dtype, result.image.dtype
+    if written.kind == "f":
+        return
+    levels = np.atleast_1d(np.array(result.info.get("noise"), float))
+    if not np.can_cast(own, written):
+        yield f"Rounded and clipped {own.name} to {written}, without scaling. --dtype changes that."
+    elif ((levels > 0) & (levels < FAINT_NOISE)).any():
+        yield "With noise this faint, rounding loses signal and shifts means. Give --dtype float32."
 
 
 def _connected(address: str) -> Any:
