@@ -8,6 +8,7 @@ import napari_pde_denoise as pde
 from napari_pde_denoise.solver.method import Family, registered
 from napari_pde_denoise.solver.threads import check_cancelled
 from napari_pde_denoise.widgets.parts.fields import NumberField
+from napari_pde_denoise.widgets.parts.layout import Choice
 from napari_pde_denoise.widgets.parts.method_picker import MethodPicker
 from napari_pde_denoise.widgets.parts.settings_form import SettingsForm
 from napari_pde_denoise.widgets.parts.task import Task
@@ -31,6 +32,15 @@ def test_every_form_holds_its_presets_and_its_sliders_stay_valid(kind):
                 field.slider.value = tick
                 values.append(getattr(form.method, name))
             assert values[-1] > min(value for value in values if value is not None)
+
+
+def test_picking_an_entry_that_stands_for_none_is_a_change():
+    choice, told = Choice({"auto": None, "one": 1}), []
+    choice.changed.connect(told.append)
+    choice.native.setCurrentIndex(1)
+    choice.native.setCurrentIndex(0)
+    choice.offer({"one": 1, "auto": None}, None)
+    assert told == [1, None]
 
 
 def test_each_method_keeps_its_own_settings():

@@ -73,6 +73,11 @@ class Choice(ComboBox):
         self.native.setMinimumContentsLength(8)
         self.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
 
+    def _on_value_change(self, value: Any = None) -> None:
+        """magicgui tells of `None` only in a list to which it has added a blank entry itself."""
+        if self.native.currentIndex() >= 0:
+            self.changed.emit(value)
+
     def offer(self, options: dict[str, Any], chosen: Any) -> None:
         with self.changed.blocked():
             if list(options.items()) != list(self._options.items()):
