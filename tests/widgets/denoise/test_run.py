@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 import xarray as xr
 import zarr
+from matplotlib.colors import to_hex
 from napari.layers import Labels
+from napari.utils.colormaps import CyclicLabelColormap
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_pde_denoise as pde
@@ -153,6 +155,9 @@ def test_detection_is_a_labels_layer(viewer, dock, run, noisy, overlays):
     detection = made["detection"]
     assert isinstance(detection, Labels)
     assert overlays(detection, source)
+    assert isinstance(detection.colormap, CyclicLabelColormap)  # a direct one freezes the viewer
+    colours = [to_hex(detection.get_color(label)) for label in (1, 2)]
+    assert colours == ["#f0e442", "#d55e00"]
     assert_array_equal(detection.data == 2, np.isin(image, (0, 4095)))
     assert_array_equal(made["result"].data[detection.data == 0], image[detection.data == 0])
     assert f"Corrupted pixels: {100 * np.mean(detection.data == 2):.3g}%" in widget.findings.value

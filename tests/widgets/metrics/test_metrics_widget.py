@@ -103,6 +103,13 @@ def test_another_shape_is_told_with_both_shapes(panel, viewer, settle):
     assert list(scores(panel)) == ["result", "noisy"]
 
 
+def test_a_reference_replaces_blind_scores(panel, viewer, settle):
+    for reference in (None, viewer.layers["cat (clean)"]):
+        panel.choices.reference.value = reference
+        settle(panel)
+        assert ("psnr" in scores(panel)["result"]) == (reference is not None)
+
+
 def test_without_a_reference_in_regions(panel, viewer, settle, result):
     top = np.indices(CLEAN.shape)[0] < 20
     panel.choices.reference.native.setCurrentIndex(0)
@@ -156,6 +163,14 @@ def test_side_by_side_is_undone_on_closing(panel, viewer):
     viewer.window.remove_dock_widget("all")
     assert not grid_of(viewer).enabled
     assert [layer.visible for layer in viewer.layers] == [False, True, True]
+
+
+def test_side_by_side_is_not_dwarfed_by_a_hidden_layer(panel, viewer, qtbot):
+    viewer.add_image(CLEAN[:9, :9], scale=(100, 100))
+    panel.side_by_side.value = True
+    middle = viewer.layers["noisy"].extent.world.mean(axis=0)
+    camera = getattr(viewer, "scene", viewer).camera
+    qtbot.waitUntil(lambda: np.allclose(camera.center[1:], middle, atol=1))
 
 
 def test_the_profile_follows_the_line_and_the_theme(panel, viewer, settle):

@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels, Layer
-from napari.utils.colormaps import DirectLabelColormap
 from napari.viewer import Viewer
 
-from ..layers.overlay import KEY, RESULT, looks, map_limits, placement
+from ..layers.overlay import KEY, RESULT, label_colours, looks, map_limits, placement
 from .large import viewable
 from .run import RESIDUAL, Outcome
 
-DETECTION_COLOURS = {None: "transparent", 1: "#f0e442", 2: "#d55e00"}  # possibly, and corrupted
+DETECTION_COLOURS = {1: "#f0e442", 2: "#d55e00"}  # possibly, and corrupted
 COLORMAPS = {"diffusivity": "viridis", "edges": "magma", RESIDUAL: "gray"}
 
 
@@ -69,8 +68,7 @@ def layers_for(
 def _map_layer(role: str, made: Map, source: Image, **keywords: Any) -> Layer:
     keywords["multiscale"] = isinstance(made.values, list)
     if made.labels:
-        colours = DirectLabelColormap(color_dict=DETECTION_COLOURS)
-        return Labels(made.values, colormap=colours, **keywords)
+        return Labels(made.values, colormap=label_colours(DETECTION_COLOURS), **keywords)
     step = float(np.ptp(source.contrast_limits)) / 8
     guess = {"edges": (0, step), RESIDUAL: (-step, step)}.get(role, (0, 1))
     return Image(

@@ -12,8 +12,8 @@ from ...experiments.room import require_room
 from ...solver.grid import Array
 from ...solver.settings import INTENSITY, Setting
 from ...solver.source import Source
-from ..layers.overlay import KEY, looks, placement
-from ..metrics.choices import CLEAN, NOISY
+from ..layers.overlay import KEY, NOISY, looks, placement
+from ..metrics.choices import CLEAN
 from ..parts.fields import field_for
 from ..parts.layout import Choice, Note, Row
 from .page import Page

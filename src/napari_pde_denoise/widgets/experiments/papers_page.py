@@ -10,8 +10,8 @@ from qtpy.QtWidgets import QFileDialog
 from ...experiments import Reproduction, reproduce
 from ...experiments.papers.spec import PAPERS, paper_named
 from ...experiments.report.parts import Figure
-from ..layers.overlay import KEY, role
-from ..metrics.choices import CLEAN, FIGURE
+from ..layers.overlay import FIGURE, KEY, role
+from ..metrics.choices import CLEAN
 from ..metrics.display import ExportButton
 from ..metrics.views import SideBySide
 from ..parts.layout import Choice, Column, Note, Row, button
@@ -76,7 +76,7 @@ class PapersPage(Page):
 
     def _show(self, done: Reproduction) -> None:
         self._figures = dict(_figures_in(done))
-        names = {name: name for name in self._figures} | {"None: clear the viewer": ""}
+        names = {name: name for name in self._figures} | {"None: remove its layers": ""}
         self.figure.offer(names, first := next(iter(names)))
         compared = sum(record["difference"] is not None for record in done.records)
         remarks = [f"{compared} values stand beside the published ones."] if compared else []

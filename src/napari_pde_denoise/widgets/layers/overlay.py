@@ -1,12 +1,13 @@
 """Layers that lie exactly over another."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 from napari.layers import Image, Layer
+from napari.utils.colormaps import CyclicLabelColormap
 from napari.utils.transforms import CompositeAffine
 from napari.viewer import Viewer
 
@@ -14,6 +15,7 @@ from ...solver.grid import Array
 
 KEY = "pde_denoise"  # in the metadata of every layer made here; its "role" says what the layer is
 RESULT, PREVIEW = "result", "preview"
+NOISY, FIGURE = "noisy", "figure"  # the Experiments widget's images, which are inputs in turn
 LOOKS = ("colormap", "contrast_limits", "gamma", "interpolation2d", "interpolation3d", "rendering")
 MAP_SAMPLE = 1 << 18
 
@@ -26,6 +28,11 @@ def role(layer: Layer) -> str | None:
 
 def is_preview(layer: Layer) -> bool:
     return role(layer) == PREVIEW
+
+
+def is_output(layer: Layer) -> bool:
+    """Whether it is a result, a preview, a sweep or a map."""
+    return role(layer) not in (None, NOISY, FIGURE)
 
 
 def shrinkage(layer: Image, level: int) -> Array:
@@ -59,6 +66,12 @@ def looks(layer: Image) -> dict[str, Any]:
     """Keywords that show an array as `layer` is shown, and hide what lies beneath."""
     own = {name: getattr(layer, name) for name in LOOKS}
     return own | {"rgb": layer.rgb, "blending": "translucent_no_depth"}
+
+
+def label_colours(colours: Mapping[int, str]) -> CyclicLabelColormap:
+    """Not a `DirectLabelColormap`, for which napari compiles code while the viewer stands still."""
+    listed = [colours.get(label, "transparent") for label in range(max(colours) + 1)]
+    return CyclicLabelColormap(colors=listed)
 
 
 def map_limits(values: Any, signed: bool = False) -> tuple[float, float]:

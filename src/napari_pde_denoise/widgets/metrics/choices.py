@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 from magicgui.widgets import CheckBox
@@ -12,7 +11,7 @@ from psygnal import Signal
 from ...solver.recipe import Recipe
 from ...solver.settings import INTENSITY, Setting
 from ...solver.source import Source
-from ..layers.overlay import KEY, RESULT, role
+from ..layers.overlay import FIGURE, KEY, NOISY, RESULT, role
 from ..layers.regions import MARKING_LAYERS, Region, region_finder
 from ..layers.view import displayed_axes
 from ..parts.axes_box import AxesBox
@@ -23,7 +22,6 @@ from ..parts.panel import Panel
 from .checklist import Checklist
 from .work import Subject
 
-NOISY, FIGURE = "noisy", "figure"  # the roles of the Experiments widget's images
 MEASURABLE = (None, RESULT, NOISY, FIGURE)
 CLEAN = " (clean)"  # how a sample names its reference
 RANGE = Setting(
@@ -48,12 +46,6 @@ def recipe_of(layer: Layer) -> Recipe | None:
 
 def shape_of(layer: Image) -> tuple[int, ...]:
     return tuple(int(length) for length in layer.level_shapes[0])
-
-
-def _tell_of_none(picker: LayerPicker, _: int) -> None:
-    """magicgui does not."""
-    if picker.value is None:
-        picker.changed.emit(None)
 
 
 class Choices(Column):
@@ -84,8 +76,6 @@ class Choices(Column):
         )
         help = "A clean image of the same scene. Without one, the layers are judged alone."
         super().__init__(Row("Reference", self.reference, help=help), self.layers, self.more)
-        for picker in (self.reference, self.noisy, self.region, self.background):
-            picker.native.currentIndexChanged.connect(partial(_tell_of_none, picker))
         self._model: Image | None = None  # the layer whose axes hold for all of its shape
         self._reference_is_chosen = False
         self.reference.native.activated.connect(lambda _: self._keep_reference())
@@ -166,8 +156,8 @@ class Choices(Column):
     def _reference_changed(self, layer: Image | None) -> None:
         if layer is None and any(i.name.endswith(CLEAN) for i in self._viewer.layers):
             self._keep_reference()
+        self.edited.emit()  # first, or the old scores would be shown as against this reference
         self.refresh()
-        self.edited.emit()
 
     def _ticked(self) -> None:
         model = self.reference.value or next(reversed(self.layers.ticked), None)

@@ -4,20 +4,20 @@ import weakref
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from napari.layers import Image, Labels, Layer
-from napari.utils.colormaps import DirectLabelColormap
 from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
 
 from ...metrics.edges import FALSE, KEPT, LOST
 from ...solver.grid import Array
-from ..layers.overlay import KEY, is_preview, placement, role
+from ..layers.overlay import KEY, is_preview, label_colours, placement, role
 from ..parts.panel import Panel
 from .work import DIFFERENCE, EDGES, SSIM
 
 REFIT_MILLISECONDS = 150
 CAPTION_POINTS = 9
-EDGE_COLOURS = {None: "transparent", KEPT: "#009e73", LOST: "#d55e00", FALSE: "#56b4e9"}
+EDGE_COLOURS = {KEPT: "#009e73", LOST: "#d55e00", FALSE: "#56b4e9"}
 LEGENDS = {
     DIFFERENCE: "Brighter is further off. These maps share one scale.",
     SSIM: "Yellow is alike (1), and dark is unlike (0).",
@@ -48,7 +48,7 @@ class SideBySide:
         self._before: list[tuple[weakref.ref[Any], str, Any]] = []
         self._refit = QTimer(panel.native)  # the cells have no size until they are first drawn
         self._refit.setSingleShot(True)
-        self._refit.timeout.connect(lambda: self._viewer.reset_view())
+        self._refit.timeout.connect(self._fit_view)
 
     def show(self, chosen: Sequence[Layer]) -> None:
         for layer in self._viewer.layers:
@@ -68,6 +68,20 @@ class SideBySide:
         if was_shown:
             self._viewer.reset_view()
 
+    def _fit_view(self) -> None:
+        """napari makes room for hidden layers too, and a large one would dwarf those shown."""
+        viewer = self._viewer
+        viewer.reset_view()
+        shown = [layer for layer in viewer.layers if layer.visible and isinstance(layer, Image)]
+        if shown and viewer.dims.ndisplay == 2:
+            plane = np.subtract(viewer.dims.displayed, viewer.dims.ndim)
+            whole = viewer.layers.extent.world[:, plane]
+            part = viewer.layers.get_extent(shown).world
+            if plane.min() >= -part.shape[1] and (size := np.ptp(part[:, plane], axis=0)).all():
+                camera = getattr(viewer, "scene", viewer).camera  # napari 0.9 moved it
+                camera.center = (0, *part[:, plane].mean(axis=0))
+                camera.zoom *= (np.ptp(whole, axis=0) / size).min()
+
     def _set(self, owner: Any, **values: Any) -> None:
         for name, value in values.items():
             self._before.append((weakref.ref(owner), name, getattr(owner, name)))
@@ -79,7 +93,7 @@ def map_layer(kind: str, values: Array, of: Image, level: int, top: float) -> La
     metadata = {KEY: {"role": kind, "source": of.name}}
     keywords = placement(of, level) | {"name": f"{of.name} {kind}", "metadata": metadata}
     if kind == EDGES:
-        return Labels(values, colormap=DirectLabelColormap(color_dict=EDGE_COLOURS), **keywords)
+        return Labels(values, colormap=label_colours(EDGE_COLOURS), **keywords)
     return Image(
         values,
         rgb=False,

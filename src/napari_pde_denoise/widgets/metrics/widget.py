@@ -103,7 +103,9 @@ class MetricsWidget(Panel):
             made = zip(pairs, outcome[0], levels, strict=True)
             with selection_kept(self.viewer):
                 for (layer, _), values, level in reversed(list(made)):
-                    self.viewer.add_layer(map_layer(kind, values, layer, level, outcome[1]))
+                    shown = map_layer(kind, values, layer, level, outcome[1])
+                    shown.visible = layer is pairs[0][0]  # edge maps would show through each other
+                    self.viewer.add_layer(shown)
             self.status.say(LEGENDS[kind])
 
         self._mapped = WeakSet(layer for layer, _ in pairs)
