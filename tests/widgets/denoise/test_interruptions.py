@@ -147,7 +147,7 @@ def test_fifty_runs_and_previews_leave_nothing(viewer, widget, run, noisy, quick
     for n in range(50):
         widget.picker.put(quick.replace(contrast=100 + n))
         finish(widget)
-        arrays.append(weakref.ref(widget.preview.layer.data.base))
+        arrays.append(weakref.ref(widget.preview.layer.data))
         arrays.append(weakref.ref(run(widget)["result"].data))
         viewer.layers.pop()
         if n % 10 == 9:

@@ -147,14 +147,41 @@ def test_split(viewer, widget, previewed, noisy, overlays):
     source = viewer.add_image(noisy(20, 41), rotate=30)
     whole = previewed().data
     widget.preview.split.value = 25
-    assert_array_equal(widget.preview.layer.data, whole[:, 10:])
-    assert overlays(widget.preview.layer, source, corner=(0, 10))
+    assert_array_equal(widget.preview.layer.data, np.hstack([source.data[:, :10], whole[:, 10:]]))
+    assert overlays(widget.preview.layer, source)
+
+
+def test_it_lies_over_results_and_under_marks(viewer, widget, previewed, noisy, run):
+    source = viewer.add_image(noisy(20, 20))
+    marks = viewer.add_labels(np.zeros((20, 20), np.uint8))
+    viewer.layers.selection.active = source
+    layer = previewed()
+    assert list(viewer.layers) == [source, layer, marks]
+    result = run(widget)["result"]
+    viewer.layers.move(viewer.layers.index(marks), len(viewer.layers))
+    widget.preview.split.value = 50
+    assert list(viewer.layers)[-3:] == [result, layer, marks]
+
+
+@pytest.mark.usefixtures("on_screen")
+def test_widgets_are_tabs_and_one_behind_shows_no_preview(
+    viewer, widget, dock, previewed, noisy, qtbot
+):
+    source = viewer.add_image(noisy(20, 20))
+    previewed()
+    behind, front = widget.native.parent(), dock("Linear filters").native.parent()
+    qtbot.waitUntil(lambda: list(viewer.layers) == [source])
+    assert front.parent().tabifiedDockWidgets(front) == [behind]
+    behind.raise_()
+    qtbot.waitUntil(lambda: widget.preview.layer is not None)
 
 
 def test_holding_the_key_or_the_button_shows_the_source(viewer, widget, run, noisy, qtbot):
     source = viewer.add_image(noisy(20, 20))
-    result = run(widget)["result"]
+    made = run(widget)
+    made["edges"].visible = True
     dock, button = widget.native.parent(), widget.preview.before.native
+    shown = [source, made["edges"], made["result"]]
     for press, release, target, what in (
         (qtbot.keyPress, qtbot.keyRelease, dock.window(), Qt.Key.Key_B),
         (qtbot.mousePress, qtbot.mouseRelease, button, Qt.MouseButton.LeftButton),
@@ -162,7 +189,7 @@ def test_holding_the_key_or_the_button_shows_the_source(viewer, widget, run, noi
         press(target, what)
         assert [layer for layer in viewer.layers if layer.visible] == [source]
         release(target, what)
-        assert [layer for layer in viewer.layers if layer.visible] == [source, result]
+        assert [layer for layer in viewer.layers if layer.visible] == shown
 
 
 def test_there_is_one_preview_at_a_time(viewer, widget, dock, previewed, noisy, finish):

@@ -6,17 +6,15 @@ from contextlib import ExitStack, contextmanager
 from magicgui.widgets import PushButton
 from napari.viewer import Viewer
 
-from ..layers.overlay import PREVIEW, RESULT, role
+from ..layers.overlay import is_output
 from ..parts.layout import explain
 
 KEY = "B"
 
 
 def peek(viewer: Viewer) -> Iterator[None]:
-    """Hide denoised layers while the key is held."""
-    hidden = [
-        layer for layer in viewer.layers if layer.visible and role(layer) in (RESULT, PREVIEW)
-    ]
+    """Hide denoised layers and their maps while the key is held."""
+    hidden = [layer for layer in viewer.layers if layer.visible and is_output(layer)]
     for layer in hidden:
         layer.visible = False
     yield

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from ...api import Progress, execute
+from ...solver.grid import Array
 from ...solver.holes import RIM
 from ...solver.layout import Index, Layout
 from ...solver.plan import Plan
@@ -39,8 +40,11 @@ def surroundings(layout: Layout, plan: Plan, window: Index) -> Index:
 
 def run_crop(
     source: Source, plan: Plan, crop: Index, dtype: Any, progress: Progress | None = None
-) -> Result:
-    """Read `crop`, and nothing else, into memory, and run the plans of the channels in it."""
+) -> tuple[Array, Result]:
+    """Read `crop`, and nothing else, into memory, and run the plans of the channels in it.
+
+    Gives the pixels read, and the result.
+    """
     layout = source.layout
     kept = [
         n
@@ -48,5 +52,6 @@ def run_crop(
         if all(crop[a].start <= channel[a].start < crop[a].stop for a in layout.channel_axes)
     ]
     plan = Plan(tuple(plan.methods[n] for n in kept), tuple(plan.findings[n] for n in kept))
-    part = Source.of(source.read(crop), layout.axes, layout.spacing)
-    return execute(part, plan, source.output_type(dtype), progress)
+    pixels = source.read(crop)
+    part = Source.of(pixels, layout.axes, layout.spacing)
+    return pixels, execute(part, plan, source.output_type(dtype), progress)

@@ -1,15 +1,17 @@
 """The live preview: one layer that shows what Run would give for the pixels in view."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from magicgui.widgets import CheckBox, Slider
-from napari.layers import Image
+from napari.layers import Image, Layer
 from psygnal import Signal
 from qtpy.QtCore import QTimer
 
+from ...solver.block import fitted
 from ...solver.grid import Array
 from ...solver.layout import Index
 from ...solver.plan import Plan
@@ -18,11 +20,10 @@ from ..layers.overlay import (
     KEY,
     LOOKS,
     PREVIEW,
-    RESULT,
+    is_output,
     is_preview,
     looks,
     placement,
-    role,
     selection_kept,
 )
 from ..layers.view import displayed_axes, window_in_view
@@ -54,7 +55,8 @@ class Subject:
 class Frame:
     subject: Subject
     window: Index
-    pixels: Array
+    before: Array
+    after: Array
     partial: bool  # less than the view
 
 
@@ -82,6 +84,7 @@ class Preview(Row):
         self._frame: Frame | None = None
         self._asked: tuple[Subject, Index] | None = None
         self._asked_at = 0.0
+        self._resting = False
         self._timer = QTimer(self.native)
         self._timer.timeout.connect(self._watch)
         self.switch.changed.connect(self._switched)
@@ -98,6 +101,12 @@ class Preview(Row):
         """Preview this from now on. With `None`, the last frame stays until there is another."""
         self._subject = subject
         self._watch()
+
+    def rest(self, resting: bool) -> None:
+        """Leave the viewer for a while, with the switch as it is."""
+        self._resting = resting
+        if resting:
+            self.clear()
 
     def take_over(self, other: "Preview") -> None:
         """Go on where another widget's preview stops."""
@@ -123,7 +132,7 @@ class Preview(Row):
             self.remarked.emit("")
 
     def _wanted(self) -> tuple[Subject, Index] | None:
-        if (subject := self._subject) is None or not self.switch.value:
+        if (subject := self._subject) is None or not self.switch.value or self._resting:
             return None
         return subject, window_in_view(self._viewer, subject.layer, subject.level)
 
@@ -152,24 +161,27 @@ class Preview(Row):
             return
         source, layers = frame.subject.layer, self._viewer.layers
         axis = displayed_axes(self._viewer, source)[-1]
-        cut = (frame.pixels.shape[axis] - 1) * self.split.value // 100
-        pixels = frame.pixels[(slice(None),) * axis + (slice(cut, None),)]
-        corner = [side.start + cut * (n == axis) for n, side in enumerate(frame.window)]
-        place = placement(source, frame.subject.level, corner)
+        pixels = frame.after
+        if cut := pixels.shape[axis] * self.split.value // 100:
+            # The noisy side is drawn too, since what lies beneath may be an earlier result.
+            left, pixels = (slice(None),) * axis + (slice(cut),), pixels.copy()
+            pixels[left] = fitted(frame.before[left], pixels.dtype)
+        place = placement(source, frame.subject.level, [side.start for side in frame.window])
         if self.layer is None:
             own = {"name": f"{source.name} preview", "metadata": {KEY: {"role": PREVIEW}}}
             self.layer = Image(pixels, multiscale=False, **own, **place, **looks(source))
             with selection_kept(self._viewer):
                 for other in list(filter(is_preview, layers)):  # its widget then switches off
                     layers.remove(other)
-                layers.append(self.layer)
+                layers.insert(_top_image(layers) + 1, self.layer)
             return
         if (self.layer.translate != place["translate"]).any():
             self.layer.translate = place["translate"]
         self.layer.data = pixels
-        if role(layers[-1]) == RESULT:  # a run has covered it
+        top = _top_image(layers)
+        if layers[top] is not self.layer and is_output(layers[top]):  # a run has covered it
             with selection_kept(self._viewer):
-                layers.move(layers.index(self.layer), len(layers))
+                layers.move(layers.index(self.layer), top + 1)
 
     def _layer_removed(self, event: Any) -> None:
         if event.value is self.layer:
@@ -183,12 +195,18 @@ class Preview(Row):
                 setattr(self.layer, event.type, getattr(source, event.type))
 
 
+def _top_image(layers: Sequence[Layer]) -> int:
+    """Its index. The shapes and labels above it stay in sight."""
+    return max(n for n, layer in enumerate(layers) if isinstance(layer, Image))
+
+
 def _render(subject: Subject, view: Index, _: object) -> Frame:
     window = view
     while size_of(crop := surroundings(subject.source.layout, subject.plan, window)) > MOST_PIXELS:
         window = _narrowed(window)
-    result = run_crop(subject.source, subject.plan, crop, subject.dtype)
-    return Frame(subject, window, result.image[inside(window, crop)].copy(), window != view)
+    before, result = run_crop(subject.source, subject.plan, crop, subject.dtype)
+    shown = inside(window, crop)
+    return Frame(subject, window, before[shown].copy(), result.image[shown].copy(), window != view)
 
 
 def _narrowed(window: Index) -> Index:

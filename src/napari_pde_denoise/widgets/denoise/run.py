@@ -143,7 +143,7 @@ def _within_region(order: Order, plan: Plan, region: Region, progress: Progress)
     crop = surroundings(source.layout, plan, region.box)
     if needed_bytes(order, size_of(crop)) > budget:
         raise ValueError("The region is too large for memory. Mark a smaller one, or none.")
-    result = run_crop(source, plan, crop, order.dtype, progress)
+    _, result = run_crop(source, plan, crop, order.dtype, progress)
     whole = needed_bytes(order) <= budget
     shown = source.layout.index({}) if whole else region.box
     before = loaded(source.data) if whole and source.lazy else source.read(shown)

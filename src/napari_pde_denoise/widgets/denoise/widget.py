@@ -142,6 +142,9 @@ class DenoiseWidget(Panel):
             control.enabled = ready
         self.status.say(obstacle or self.estimates.problem or self._preview_remark)
 
+    def sight_changed(self, in_sight: bool) -> None:
+        self.preview.rest(not in_sight)  # or it would cover the results of the widget in front
+
     def closing(self) -> None:
         self.preview.switch.value = False
         self.image.let_go()

@@ -7,8 +7,8 @@ from typing import Any
 import npe2
 from magicgui.widgets import Container
 from napari.viewer import Viewer
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QDockWidget, QFrame, QMainWindow, QScrollArea, QSizePolicy
 
 from .layout import Column
 from .task import Task
@@ -32,6 +32,10 @@ class Panel(Container):
         self._links: list[tuple[Any, Callable[..., Any]]] = []
         self._linked = True
         self._frame()
+        self._dock: QDockWidget | None = None
+        self._docking = QTimer(self.native)
+        self._docking.setSingleShot(True)
+        self._docking.timeout.connect(self._settle_in)
         self.native_parent_changed.connect(self._reparented)
         self._release = partial(_release, self.tasks, self._links)
         self.native.destroyed.connect(self._release)
@@ -52,6 +56,9 @@ class Panel(Container):
     def reopening(self) -> None:
         """Called when a closed panel is docked again. Catch up with the viewer."""
 
+    def sight_changed(self, in_sight: bool) -> None:
+        """Called when the dock is hidden or goes behind another tab, and when it is back."""
+
     def _frame(self) -> None:
         page = Column(self.body)
         page.native.layout().addStretch()
@@ -67,8 +74,31 @@ class Panel(Container):
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self.margins = (6, 4, 6, 6)
 
+    def _settle_in(self) -> None:
+        """Become a tab beside another panel: one above the other, neither fits a laptop."""
+        dock = self.native.parent()
+        if dock is self._dock or not isinstance(dock, QDockWidget):
+            return
+        self._dock, window = dock, dock.parent()
+        dock.visibilityChanged.connect(self.sight_changed)
+        if not isinstance(window, QMainWindow) or window.tabifiedDockWidgets(dock):
+            return
+        for panel in self.viewer.window.dock_widgets.values():
+            other = panel._dock if isinstance(panel, Panel) and panel is not self else None
+            if (
+                other is not None
+                and not (other.isHidden() or other.isFloating())
+                and window.dockWidgetArea(other) == window.dockWidgetArea(dock)
+            ):
+                window.tabifyDockWidget(other, dock)
+                dock.show()
+                dock.raise_()
+                return
+
     def _reparented(self) -> None:
         docked = self.native.parent() is not None
+        if docked:
+            self._docking.start()  # napari has yet to place the dock
         if docked == self._linked:
             return
         self._linked = docked
