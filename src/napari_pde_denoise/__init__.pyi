@@ -11,6 +11,7 @@ from .methods.edge_enhancing import EdgeEnhancing as EdgeEnhancing
 from .methods.fourth_order import FourthOrder as FourthOrder
 from .methods.gaussian import Gaussian as Gaussian
 from .methods.heat import Heat as Heat
+from .methods.hot_pixels import HotPixels as HotPixels
 from .methods.isotropic_tv import IsotropicTV as IsotropicTV
 from .methods.mean import Mean as Mean
 from .methods.mean_curvature import MeanCurvature as MeanCurvature

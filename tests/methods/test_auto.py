@@ -78,6 +78,40 @@ def test_a_few_grey_levels_are_smoothed_like_any_other_noise(sigma):
     assert psnr(clean, pde.denoise(image.astype(np.float32)).image) > best - 1
 
 
+def two_photon(dimming, seed=0):
+    """A dim square through a photomultiplier: the truth, and the frame."""
+    random = np.random.default_rng(seed)
+    rate = dimming * (ndimage.gaussian_filter(np.pad(np.full((140, 140), 0.6), 58), 8) + 0.02)
+    frame = random.gamma(3 * random.poisson(rate) + 1e-9, 100 / 3) + random.normal(0, 5, rate.shape)
+    return 100 * rate, frame.astype(np.float32)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_burst_of_photons_does_not_become_a_spot(seed):
+    clean, frame = two_photon(1, seed)
+    assert np.abs(pde.denoise(frame).image - clean).max() < clean.max() / 2
+
+
+def test_lone_photons_are_not_hot_pixels():
+    _, frame = two_photon(0.05)
+    assert pde.denoise(frame).image.mean() == pytest.approx(frame.mean(), rel=1e-4)
+
+
+@pytest.mark.parametrize("count", [1, 60, 300])
+def test_hot_pixels_of_any_height_go_and_then_the_noise(count):
+    random, clean = np.random.default_rng(0), 2 * ndimage.gaussian_filter(PHOTO, 1)
+    frame = random.poisson(clean).astype(np.float32)
+    fair = psnr(clean, pde.denoise(frame).image)
+    frame.flat[random.choice(frame.size, count)] += np.linspace(3000, 200, count)
+    assert psnr(clean, pde.denoise(frame).image) > fair - 2
+
+
+def test_dots_and_strokes_of_text_are_not_pepper():
+    stack = np.tile(np.linspace(50, 100, 128).round(), (5, 128, 1))
+    stack[:, 10:100:6, 10:100] = stack[:, 110, 20] = 0
+    assert np.abs(pde.denoise(stack).image - stack).max() < 3
+
+
 def test_noise_correlated_along_the_scan_line_is_not_taken_for_image():
     clean = ndimage.gaussian_filter(PHOTO, 1.5)
     noise = ndimage.gaussian_filter1d(np.random.default_rng(0).normal(size=clean.shape), 0.6)

@@ -93,3 +93,14 @@ def test_hot_and_dead_pixels_leave_a_camera_frame(method, shape):
     assert np.abs(result - 400).max() < 75
     if not isinstance(method, pde.Auto):
         assert np.mean(result != frame) < 0.002
+
+
+def test_hot_pixels_go_singly_and_in_pairs_but_small_spots_stay():
+    spot = np.outer(*[np.exp(-2 * np.arange(-2, 3.0) ** 2)] * 2)  # sigma 0.5
+    frame = np.random.default_rng(0).normal(100, 5, (128, 128)).astype(np.float32)
+    frame[20:25, 20:25] += 3000 * spot
+    faults = ([0, 50, 70, 70, 90, 91, 100], [0, 50, 70, 71, 90, 91, 127])
+    frame[faults] = (900, 200, 3000, 1500, 2000, 2000, 0)
+    result = pde.denoise(frame, pde.HotPixels())
+    np.testing.assert_array_equal(np.nonzero(result.maps["detection"]), faults)
+    np.testing.assert_allclose(result.image[faults], 100, atol=10)

@@ -66,6 +66,7 @@ MEDIANS = [
     (pde.AdaptiveMedian, filters.adaptive_median, {"size": 7}),
     (pde.TrimmedMedian, filters.trimmed_median, {"adaptive": False}),
     (pde.TrimmedMedian, filters.trimmed_median, {"adaptive": True}),
+    (pde.HotPixels, filters.hot_pixels, {"margin": 5.5, "tolerance": 0.51}),
     (pde.SelectiveDiffusion, filters.selective_diffusion, {"iterations": 1, "threshold": 20}),
 ]
 

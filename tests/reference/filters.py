@@ -64,3 +64,15 @@ def selective_diffusion(u0, h, iterations, threshold):
 
     step = 0.5 / (u0.ndim - 1)
     return euler(u0, rate, iterations * step, step)
+
+
+def hot_pixels(u, h, margin, tolerance):
+    padded = np.pad(u, [(0, 0)] * (u.ndim - 2) + [(1, 1)] * 2, "reflect")
+    around = np.lib.stride_tricks.sliding_window_view(padded, (3, 3), (-2, -1))
+    around = around.reshape(*u.shape, 9)[..., [1, 3, 5, 7, 0, 2, 6, 8]]
+    halo = around[..., :4].mean(-1) - around[..., 4:].mean(-1)
+    least, *_, runner_up, most = np.moveaxis(np.sort(around), -1, 0)
+    limit = margin + tolerance * (most - least)
+    alone = (u - most > limit + 8 * halo.clip(0)) | (least - u > limit + 8 * (-halo).clip(0))
+    paired = u - runner_up > margin + (8 + tolerance) * (runner_up - least)
+    return np.select([alone, paired], [around.mean(-1), (runner_up + least) / 2], u)

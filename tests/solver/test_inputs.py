@@ -129,3 +129,8 @@ def test_a_chain_is_its_methods_in_turn():
     assert result.method == pde.Chain([first.method, second.method])
     np.testing.assert_array_equal(result.image, second.image)
     np.testing.assert_array_equal(result.diffusivity, second.diffusivity)
+
+
+def test_a_result_in_place_of_its_image_is_explained():
+    with pytest.raises(ValueError, match=r"not Result.*\.image"):
+        pde.denoise(pde.denoise(np.ones((4, 4)), pde.Heat(time=1)))

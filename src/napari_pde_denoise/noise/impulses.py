@@ -29,6 +29,7 @@ FEWEST_LEVELS = 16  # with fewer, a pile short of the end is just a photon count
 class Impulses:
     kind: Literal["salt-and-pepper", "random"]
     value_range: tuple[float, float]
+    seen: float  # the share of calm pixels that are outliers
 
 
 def find_impulse_kind(sample: Sample) -> Impulses | None:
@@ -39,17 +40,18 @@ def find_impulse_kind(sample: Sample) -> Impulses | None:
         return None
     far = OUTLIER * (high - low)
     below, above = pixels[background - pixels > far], pixels[pixels - background > far]
+    seen = (below.size + above.size) / pixels.size
     pepper, salt = _pile(below, low, levels), _pile(above, high, levels)
     if pepper is not None or salt is not None:
         ends = (low if pepper is None else pepper, high if salt is None else salt)
-        return Impulses("salt-and-pepper", ends) if ends[0] < ends[1] else None
+        return Impulses("salt-and-pepper", ends, seen) if ends[0] < ends[1] else None
     # Other noise can reach beyond the impulses' range.
     low, high = _reach(below, 0.01, low, far), _reach(above, 0.99, high, far)
     cover = _cover(pixels, background, low, high)
     darkest = background <= np.quantile(background, 1 / 3)  # strong speckle spares these
     in_the_dark = _cover(pixels[darkest], background[darkest], low, high)[1:].mean()
     if min(*cover[1:], in_the_dark) > max(LEAST_RANDOM_DENSITY, EVEN * cover[0]):
-        return Impulses("random", (low, high))
+        return Impulses("random", (low, high), seen)
     return None
 
 

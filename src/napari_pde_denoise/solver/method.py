@@ -87,6 +87,9 @@ class Method(BaseModel):
                 raise ValueError(f"{name} must be odd, so that it has a centre, not {value}")
         return self
 
+    def __str__(self) -> str:
+        return repr(self)
+
     # What users and front ends call.
 
     @classmethod

@@ -8,7 +8,7 @@ import numpy as np
 from .grid import Array
 from .layout import CHANNELS, SPATIAL, Index, Layout
 
-_DIMENSION_LETTERS = {"time": "T", "channel": "C"} | {
+_DIMENSION_LETTERS = {"time": "T", "frame": "T", "channel": "C"} | {
     a.lower(): a for a in SPATIAL + CHANNELS + "T"
 }
 
@@ -28,10 +28,16 @@ class Source:
                 axes = "".join(letters)
             image = image.data
         if not _is_lazy(image) and not isinstance(image, np.ma.MaskedArray):
+            given = type(image).__name__
             try:
                 image = np.asarray(image)
             except ValueError as error:
                 raise ValueError(f"The image is not a rectangular array: {error}") from None
+            if image.dtype == object and image.ndim == 0:
+                raise ValueError(
+                    f"The image must be an array, not {given}. A result's array is its .image, "
+                    "and a file's or a layer's is its .data."
+                )
         kind = np.dtype(image.dtype).kind
         if kind == "c":
             raise ValueError(
