@@ -142,3 +142,13 @@ def test_lost_pages_are_never_passed_over(tmp_path, options, share):
     tifffile.imwrite(tmp_path / "a.tif", noisy((6, 60, 60)), **options)
     with pytest.raises(ValueError, match="truncated"):
         read(truncate(tmp_path / "a.tif", share))
+
+
+@pytest.mark.parametrize("compression", [None, "zlib"])
+def test_pages_appended_in_a_loop_are_one_stack(tmp_path, compression):
+    stack = np.arange(5 * 6 * 7, dtype="u2").reshape(5, 6, 7)
+    for plane in stack:
+        tifffile.imwrite(tmp_path / "a.tif", plane, append=True, compression=compression)
+    image = read(tmp_path / "a.tif")
+    assert (image.axes, image.axes_guessed, image.series_count) == ("ZYX", True, 1)
+    np.testing.assert_array_equal(image.data, stack)

@@ -73,6 +73,8 @@ def open_image(path: Path, series: int) -> tuple[ImageFile, Note]:
     with ExitStack() as closing:
         with _refusing_damage():
             tiff = closing.enter_context(tifffile.TiffFile(path))
+            if _is_stack_written_by_page(tiff.series):
+                tiff = closing.enter_context(tifffile.TiffFile(path, is_shaped=False))
             if not tiff.series:
                 raise ValueError("It holds no image, and may be truncated. Copy it again.")
             chosen = tiff.series[checked_series(series, len(tiff.series))]
@@ -102,6 +104,12 @@ def open_image(path: Path, series: int) -> tuple[ImageFile, Note]:
         if page.photometric == PHOTOMETRIC.PALETTE and page.colormap is not None:
             image = _with_palette(image, page.colormap, tiff.is_imagej or "palette" in note)
         return supplemented(image, note), note
+
+
+def _is_stack_written_by_page(series: list[Any]) -> bool:
+    """tifffile makes a series of each page that is appended in a loop."""
+    forms = {(each.kind, each.shape, each.dtype, len(each)) for each in series}
+    return len(series) > 1 and forms == {("shaped", series[0].shape, series[0].dtype, 1)}
 
 
 def _calibration(tiff: Any, series: Any, number: int) -> Calibration:
