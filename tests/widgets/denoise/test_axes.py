@@ -58,6 +58,8 @@ def test_the_user_has_the_last_word(viewer, widget, run, noisy, quick):
 
     box.axes.value = "zyx"
     assert box.spacing.value == "2, 1, 1"
+    box.put(None, (2, 1 / 3, 1 / 3))
+    assert box.spacing.value == "2, 0.333333, 0.333333"
     box.spacing.value = "5 1 1"
     viewer.add_image(noisy(8, 8))
     viewer.layers.selection.active = source

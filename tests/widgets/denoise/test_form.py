@@ -93,7 +93,7 @@ def test_the_widget_follows_the_active_image(viewer, widget, noisy):
 def test_id_stands_beside_total_variation(dock):
     picker = dock("Total variation").picker
     picker.choice.value = "ID (isotropic diffusion)"
-    assert picker.method == pde.Heat.preset("ID")
+    assert picker.method == pde.Heat()
 
 
 def test_a_new_method_appears_by_itself(viewer, dock, run, noisy, monkeypatch):

@@ -71,6 +71,7 @@ def test_run_works_straight_after_cancel(viewer, widget, noisy, endless, quick, 
     widget.picker.put(endless)
     under_way(widget)
     widget.progress.cancel.native.click()
+    assert widget.status.value == "Cancelled."
     widget.picker.put(quick)
     assert_array_equal(run(widget)["result"].data, pde.denoise(source.data, quick).image)
 

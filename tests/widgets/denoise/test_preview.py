@@ -174,6 +174,11 @@ def test_widgets_are_tabs_and_one_behind_shows_no_preview(
     assert front.parent().tabifiedDockWidgets(front) == [behind]
     behind.raise_()
     qtbot.waitUntil(lambda: widget.preview.layer is not None)
+    behind.hide()
+    viewer.window.remove_dock_widget(widget.native)
+    viewer.window.add_dock_widget(widget)
+    widget.preview.switch.value = True
+    qtbot.waitUntil(lambda: widget.preview.layer is not None)
 
 
 def test_holding_the_key_or_the_button_shows_the_source(viewer, widget, run, noisy, qtbot):

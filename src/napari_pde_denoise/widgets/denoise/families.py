@@ -58,7 +58,7 @@ class TotalVariationWidget(FamilyWidget):
     first = "rof"
 
     def extras(self) -> dict[str, Method]:
-        return {"ID (isotropic diffusion)": Heat.preset("ID")}
+        return {"ID (isotropic diffusion)": Heat()}  # the preset's step is unstable in a volume
 
 
 class ImpulseWidget(FamilyWidget):

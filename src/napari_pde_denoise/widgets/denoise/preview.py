@@ -110,8 +110,9 @@ class Preview(Row):
 
     def take_over(self, other: "Preview") -> None:
         """Go on where another widget's preview stops."""
-        on, other.switch.value = other.switch.value, False
-        self.switch.value, self.split.value = on, other.split.value
+        if other.switch.value:
+            other.switch.value = False
+            self.switch.value, self.split.value = True, other.split.value
 
     def clear(self) -> None:
         """Drop the work under way, and take the layer out."""

@@ -64,7 +64,7 @@ class DenoiseWidget(Panel):
         self.estimates.changed.connect(self._estimates_changed)
         self.runner.task.busy_changed.connect(lambda _: self.show_state())
         self.runner.finished.connect(self._finished)
-        self.progress.cancel.changed.connect(lambda: self.status.say("Cancelled."))
+        self.progress.cancel.native.clicked.connect(lambda *_: self.status.say("Cancelled."))
         self.preview.remarked.connect(self._preview_remarked)
         self.recipes.remarked.connect(self.status.say)
         self.recipes.loaded.connect(self.load)

@@ -10,7 +10,7 @@ from ...solver.layout import SPATIAL, checked_axes, checked_spacing
 from ...solver.source import Source
 from ..layers.geometry import SEPARATE, Geometry, source_of
 from ..layers.overlay import shrinkage
-from .fields import numbers, written
+from .fields import numbers
 from .layout import Choice, Column, Fold, Row
 
 TIMES = " \N{MULTIPLICATION SIGN} "
@@ -135,7 +135,8 @@ class AxesBox(Column):
         assert self._layer is not None
         self._geometry, shown = geometry, self._at_level(geometry)
         self._said[self._layer] = (self._found, geometry)
-        for entry, text in ((self.axes, shown.axes), (self.spacing, written(shown.spacing))):
+        spacing = ", ".join(f"{size:g}" for size in shown.spacing)
+        for entry, text in ((self.axes, shown.axes), (self.spacing, spacing)):
             if entry is not typing:
                 with entry.changed.blocked():
                     entry.value = text

@@ -81,6 +81,7 @@ class Panel(Container):
             return
         self._dock, window = dock, dock.parent()
         dock.visibilityChanged.connect(self.sight_changed)
+        self.sight_changed(True)  # it may have gone out of sight with an earlier dock
         if not isinstance(window, QMainWindow) or window.tabifiedDockWidgets(dock):
             return
         for panel in self.viewer.window.dock_widgets.values():
