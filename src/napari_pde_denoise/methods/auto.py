@@ -74,7 +74,8 @@ class Auto(Method):
         if not stages:
             sample.findings["explanation"] = f"Found no noise, and changed nothing. {COARSE_HINT}"
             return Gaussian(sigma=0)
-        explanation = f"Found {' and '.join(found)}. Ran {', then '.join(map(_describe, stages))}."
+        chosen = ", then ".join(map(_describe, stages))
+        explanation = f"Found {' and '.join(found)}. Chose {chosen}."
         if not impulses and level < NEGLIGIBLE * sample.values.std():
             explanation += f" That is next to nothing. {COARSE_HINT}"
         sample.findings["explanation"] = explanation

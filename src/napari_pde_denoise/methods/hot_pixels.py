@@ -75,12 +75,12 @@ def has_hot_pixels(sample: Sample) -> bool:
     heights = np.abs(np.nan_to_num(sample.patches - calmed.patches))
     if not 0 < np.count_nonzero(heights) <= MOST_DENSITY * sample.values.size:
         return False
-    level = calmed.estimate(estimate_noise).level
-    if level <= DRAWN * calmed.values.std():
+    harmless = LEAST_HARM * sample.estimate(estimate_noise).level ** 2 * sample.values.size
+    if np.sum(heights**2) <= harmless:
         return False
     hot = heights > sample.estimate(_margin)
-    harm = np.sum(heights[hot] ** 2) / sample.values.size
-    return bool(harm > LEAST_HARM * level**2) and _lie_evenly(hot.any(axis=1))
+    drawn = calmed.estimate(estimate_noise).level <= DRAWN * calmed.values.std()
+    return not drawn and np.sum(heights[hot] ** 2) > harmless and _lie_evenly(hot.any(axis=1))
 
 
 def _lie_evenly(marked: Array) -> bool:

@@ -48,7 +48,7 @@ class Noise:
             "gaussian": f"Gaussian noise (sigma {self.level:.3g})",
             "poisson-gaussian": f"Poisson-Gaussian noise (sigma {self.level:.3g} on average, "
             f"gain {self.gain:.3g}, offset {self.dark:.3g})",
-            "speckle": f"speckle (coefficient of variation {self.gain**0.5:.2g})",
+            "speckle": f"speckle-like noise ({self.gain**0.5:.0%} of the brightness)",
         }[self.kind]
         alike = [
             f"{correlation(grain):.2f} along {axis}"
