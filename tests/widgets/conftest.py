@@ -9,6 +9,7 @@ from napari.utils.notifications import notification_manager
 PATIENCE = 120_000  # milliseconds; the first run of a method compiles it
 
 os.environ["NAPARI_CONFIG"] = ""  # neither read nor write the settings of whoever runs the tests
+os.environ["NAPARI_TRIANGULATION_BACKEND"] = "pure_python"  # the default takes long to compile
 
 
 @pytest.fixture(scope="session")
