@@ -10,14 +10,13 @@ from ..solver.method import Evolution, Family
 from ..solver.passes import Pass, run_passes
 from ..solver.sample import Sample
 from ..solver.settings import INTENSITY, known, setting
-from ..solver.stencils.differences import HALF, QUARTER, ZERO, at, columns
+from ..solver.stencils.differences import HALF, INFINITY, QUARTER, ZERO, at, columns
 from ..solver.stencils.jit import kernel
-from ..solver.stencils.windows import row_beside
+from ..solver.stencils.windows import rows_around
 from .common.impulse import Switching, switched
 
 DEVIATIONS = 5.0
 HALO: Any = np.float32(8)  # spares a Gaussian spot whose sigma is half a pixel or more
-INFINITY: Any = np.float32(np.inf)
 BLATANT: Any = np.float32(8)  # a `tolerance` that neither noise nor a glint reaches
 MOST_DENSITY = 0.01  # more lone pixels than this are photons, or random impulses
 MOST_CLUMPING = 0.5  # the relative variance of their density over the image
@@ -115,11 +114,9 @@ def _mend(
 ) -> None:
     last = u.shape[1] - 2
     for row in range(first, end):
-        # At a border, a pixel must not vouch for itself: the neighbour opposite counts twice.
-        north, south = row_beside(mesh, row, 0, -1), row_beside(mesh, row, 0, 1)
-        north, south = south if north == row else north, north if south == row else south
+        north, south = rows_around(mesh, row)
         for x in columns(u):
-            west, east = x - 1 if x > 1 else 2, x + 1 if x < last else last - 1
+            west, east = x - 1 if x > 1 else 2, x + 1 if x < last else last - 1  # likewise
             sides = at(u, north, x), at(u, south, x), at(u, row, west), at(u, row, east)
             corners = at(u, north, west), at(u, north, east), at(u, south, west), at(u, south, east)
             near = QUARTER * ((sides[0] + sides[1]) + (sides[2] + sides[3]))

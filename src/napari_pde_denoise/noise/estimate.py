@@ -63,7 +63,8 @@ def estimate_noise(sample: Sample) -> Noise:
     spectra = cosine_transform(cells)
     order = np.add.outer(*map(np.arange, cells.shape[-2:]))
     is_fine = order >= min(FINE, order.max() - 2)
-    usable = (spectra[..., is_fine] ** 2).sum(axis=-1) > 0  # neither constant nor with holes
+    detail = spectra[..., is_fine]
+    usable = (detail**2).sum(axis=-1) > 0  # neither constant nor with holes
     if usable.sum() < 2 * FEWEST_SQUARES or min(cells.shape[-2:]) < 4:
         return _plain_noise(sample)
     if usable.sum() < 0.5 * (~np.isnan(cells).any(axis=(-2, -1))).sum() and _is_drawn(
@@ -94,10 +95,8 @@ def estimate_noise(sample: Sample) -> Noise:
     # Noise is as alike between planes in one place as in another. What is more alike than in
     # the quietest squares is fine structure, as in an MRI volume with coarse voxels.
     quietest = _flattest(np.arange(len(fine)), coarse, fine)
-    alike, in_quiet = (
-        _likeness_across_planes(spectra[..., is_fine], usable, chosen)
-        for chosen in (flat, quietest)
-    )
+    alike = _likeness_across_planes(detail, usable, flat)
+    in_quiet = _likeness_across_planes(detail, usable, quietest)
     if alike > in_quiet + LEAST_CORRELATION:
         scale, alike = scale * (1 - alike) / (1 - in_quiet), in_quiet
     grain = (grain_for(alike) if alike > LEAST_CORRELATION else 0.0, grain_y, grain_x)

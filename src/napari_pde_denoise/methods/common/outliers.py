@@ -6,13 +6,12 @@ import numpy as np
 
 from ...solver.grid import Field, Grid, Mesh
 from ...solver.passes import Pass, run_passes
-from ...solver.stencils.differences import ONE, ZERO, at, columns, mirror_ends
+from ...solver.stencils.differences import INFINITY, ONE, ZERO, at, columns, mirror_ends
 from ...solver.stencils.jit import inline, kernel
-from ...solver.stencils.windows import row_beside
+from ...solver.stencils.windows import rows_around
 
 LONE: Any = np.float32(4.01)  # a hot pixel is this many times its neighbours' spread beyond them,
 INSIDE_MARGIN: Any = np.float32(0.1)  # and this share of the range more, unless it is at an end
-INFINITY: Any = np.float32(np.inf)
 
 
 def lone_outliers(
@@ -49,8 +48,7 @@ def _flag_outliers(
     fewest: int,
 ) -> None:
     for row in range(first, end):
-        north, south = row_beside(mesh, row, 0, -1), row_beside(mesh, row, 0, 1)
-        north, south = south if north == row else north, north if south == row else south
+        north, south = rows_around(mesh, row)
         for x in columns(u):
             found = _including(u, trusted, north, x - 1, (INFINITY, -INFINITY, ZERO))
             found = _including(u, trusted, north, x, found)

@@ -21,6 +21,7 @@ HALF: Any = np.float32(0.5)
 ONE: Any = np.float32(1)
 TWO: Any = np.float32(2)
 TINY: Any = np.float32(2.0**-120)  # keeps 0 / 0 at zero
+INFINITY: Any = np.float32(np.inf)
 
 
 class Axis(NamedTuple):

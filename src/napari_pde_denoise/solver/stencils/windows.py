@@ -24,6 +24,13 @@ def row_beside(mesh: Mesh, row: int, dz: int, dy: int) -> int:
 
 
 @inline
+def rows_around(mesh: Mesh, row: int) -> tuple[int, int]:
+    """The rows above and below. At a border the other counts twice, so none vouches for itself."""
+    north, south = row_beside(mesh, row, 0, -1), row_beside(mesh, row, 0, 1)
+    return south if north == row else north, north if south == row else south
+
+
+@inline
 def copy_line(source: Array, target: Array, count: int) -> None:
     for x in range(count):
         target[x] = source[x]
