@@ -291,4 +291,5 @@ def method_from_dict(stored: Any) -> Method:
         if key not in kind.model_fields:
             known = ", ".join(kind.model_fields)
             raise ValueError(f"{kind.__name__}: unknown key {key!r}; the known ones are {known}.")
-    return kind(**settings)
+    earlier = {each.name: each.when_absent for each in kind.settings()}
+    return kind(**{key: old for key, old in earlier.items() if old is not None} | dict(settings))

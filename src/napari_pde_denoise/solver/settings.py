@@ -25,14 +25,19 @@ def setting(
     advanced: bool = False,
     usual: tuple[float, float] | None = None,
     odd: bool = False,
+    when_absent: Any = None,
     **bounds: float,
 ) -> Any:
     """Declare a method's setting. A default of `None` means "estimated from the image".
 
     Say in `help` which way it acts, as in "higher smooths more": a test checks that it does.
     `bounds` are pydantic's `gt`, `ge`, `lt` and `le`. `usual` is the range for a slider.
+
+    A stored recipe lacks every setting that was added after it. If the default changes what the
+    method does, give the value for the earlier behaviour as `when_absent`: such recipes get that.
     """
     extra: dict[str, Any] = {"unit": unit, "advanced": advanced, "usual": usual, "odd": odd}
+    extra["when_absent"] = when_absent
     limits: dict[str, Any] = bounds
     return Field(default, description=help, json_schema_extra=extra, **limits)
 
@@ -58,6 +63,7 @@ class Setting:
     advanced: bool = False
     usual: tuple[float, float] | None = None
     odd: bool = False
+    when_absent: Any = None  # its value in a stored recipe that lacks it; None for the default
 
     @property
     def limits(self) -> str:
