@@ -168,7 +168,7 @@ def test_noise_that_grows_across_the_field_goes_everywhere(most):
 def test_the_explanation_tells_how_much_noise_goes_in_flat_places(method):
     clean = np.where(np.arange(256) < 96, 100, data.grass()[:256, :256]).astype(np.float32)
     result = pde.denoise(pde.noise.gaussian(clean, 15), method)
-    (told,) = re.findall(r"(\d+)% of it goes", result.info["explanation"])
+    (told,) = re.findall(r"falls by about (\d+)%", result.info["explanation"])
     assert int(told) / 100 == pytest.approx(1 - result.image[:, :80].std() / 15, abs=0.08)
 
 

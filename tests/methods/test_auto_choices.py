@@ -153,4 +153,5 @@ def test_auto_chooses_as_before(name):
     assert [row.get("stage") for row in chosen] == [row.get("stage") for row in pinned[name]]
     for row, expected in zip(chosen, pinned[name], strict=True):
         for key, value in expected.items():  # a setting that was added since is not pinned
-            assert row[key] == pytest.approx(value, rel=0.01, abs=1e-6), key
+            is_text = key == "advice" or isinstance(value, str)
+            assert row[key] == (value if is_text else pytest.approx(value, 0.01, 1e-6)), key

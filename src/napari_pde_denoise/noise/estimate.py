@@ -61,9 +61,9 @@ def _fit(patches: Array) -> Noise | None:
     spikiness = _spikiness(cells)
     spiky = usable & (spikiness > SPIKY)  # a stuck pixel, or a stroke of ink
     saturated = (cells == high).sum(axis=(-2, -1)) > MOST_SATURATED
-    for spoilt, most in ((spiky, RARE), (saturated & usable, 0.5)):
-        if spoilt.sum() < most * usable.sum():
-            usable &= ~spoilt
+    for faulty, most in ((spiky, RARE), (saturated & usable, 0.5)):
+        if faulty.sum() < most * usable.sum():
+            usable &= ~faulty
 
     cells, energy = cells[usable], spectra[usable] ** 2
     brightness = cells.mean(axis=(1, 2))
@@ -74,13 +74,13 @@ def _fit(patches: Array) -> Noise | None:
     curve = _fit_curve(brightness, coarse, fine)
 
     expected = curve.variance(brightness)
-    telling = expected >= 0.3 * expected.mean()  # where most of the noise is
+    noisy_enough = expected >= 0.3 * expected.mean()  # where most of the noise is
     if curve.kind == "gaussian":  # clipping flattens a square, and takes noise from it
         clipped = ((cells == low) | (cells == high)).sum(axis=(1, 2))
-        spared = clipped <= np.median(clipped)
-        if np.median(fine[spared]) > np.median(fine):  # else the ends are ordinary grey levels
-            telling &= spared
-    flat = _flattest(np.flatnonzero(telling), coarse / expected, fine / expected)
+        unclipped = clipped <= np.median(clipped)
+        if np.median(fine[unclipped]) > np.median(fine):  # else the ends are ordinary grey levels
+            noisy_enough &= unclipped
+    flat = _flattest(np.flatnonzero(noisy_enough), coarse / expected, fine / expected)
     power = np.mean(energy[flat] / expected[flat, None, None], axis=0)
     scale, width_y, width_x = fit_spectrum(power, order, len(flat))
     scale *= unit

@@ -1,7 +1,7 @@
 """What is known of an image's noise."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,15 @@ LEAST_CORRELATION = 0.08  # worth a mention, or believed between planes
 LEAST_SPECKLE = 0.22  # of the brightness: less is not what anyone calls speckle
 
 Kind = Literal["gaussian", "poisson-gaussian", "speckle"]
+
+
+class Terms(NamedTuple):
+    """The variance `sigma² + gain v + (speckle v)²`, at an intensity v above `dark`."""
+
+    sigma: float
+    gain: float
+    speckle: float
+    dark: float
 
 
 @dataclass(frozen=True)
@@ -44,10 +53,9 @@ class Noise:
         return self.kind == "speckle" and self.gain >= LEAST_SPECKLE**2 and not self.width[0]
 
     @property
-    def terms(self) -> tuple[float, float, float, float]:
-        """(sigma, gain, speckle, dark), for `sigma² + gain v + (speckle v)²` at v above dark."""
+    def terms(self) -> Terms:
         shot, speckle = (0.0, self.gain**0.5) if self.kind == "speckle" else (self.gain, 0.0)
-        return self.floor**0.5, shot, speckle, self.dark
+        return Terms(self.floor**0.5, shot, speckle, self.dark)
 
     @property
     def correlation(self) -> tuple[float, ...]:
@@ -66,16 +74,4 @@ class Noise:
     def ordinary_among(self, intensities: Array) -> float:
         """A variance that only the brightest parts exceed, be they small or half of the image."""
         lower, upper = self.variance(np.nanquantile(intensities, (0.4, 0.9)))
-        return float(min(upper, 100 * max(lower, self.terms[1] ** 2)))  # at least one photon's
-
-    def describe(self) -> str:
-        if self.is_speckle:
-            text = f"speckle of {self.gain**0.5:.0%} of the brightness"
-        elif self.gain:
-            text = f"noise that grows with brightness (typically sigma {self.typical:.3g})"
-        else:
-            text = f"{'heavy-tailed' if self.tails else 'Gaussian'} noise (sigma {self.level:.3g})"
-        if min(self.band) < 1:
-            return f"{text}, interpolated {1 / min(self.band):.1f} times as by zero filling"
-        alike = [a for a, c in zip("ZYX", self.correlation, strict=True) if c > LEAST_CORRELATION]
-        return f"{text}, alike in neighbours along {' and '.join(alike)}" if alike else text
+        return float(min(upper, 100 * max(lower, self.terms.gain**2)))  # at least one photon's

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property, partial
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from ..grid import Array, Spacing
-from .clips import read_clips
 from .layout import Index, Layout
 from .source import Source
 
@@ -21,57 +21,69 @@ MOST_FRAMES = 64
 WHOLE_PLANES, LARGEST_PLANE = 4, 1 << 22
 
 
+@dataclass(eq=False)
 class Sample:
-    """Patches of one channel. They depend on its shape alone, and are read when first needed."""
+    """Parts of one channel, as the stages so far leave them. They are read when first needed.
 
-    def __init__(
-        self, read: Callable[[], Array], spacing: Spacing, dtype: DTypeLike = np.float64
-    ) -> None:
-        self._read = read
-        self._read_planes: Callable[[], Array] | None = None
-        self._estimates: dict[Any, Any] = {}
-        self.spacing = spacing
-        self.dtype = np.dtype(dtype)  # of the image
-        self.findings: dict[str, Any] = {}  # what estimators want `Result.info` to say
-        self.read_clips: Callable[[], Array] = lambda: np.empty((0, 1, 1, 1))  # see clips.py
+    Where they lie depends on the image's shape alone, so estimates do not depend on its chunks.
+    """
+
+    source: Source
+    channel: Index
+    earlier: "Sample | None" = None  # this sample is what `work` makes of that one
+    work: Callable[[Array], Array] = lambda block: block
+    findings: dict[str, Any] = field(default_factory=dict)
+    _estimates: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, source: Source, channel: Index) -> "Sample":
-        layout = source.layout
+        return cls(source, channel)
 
-        def read() -> Array:
-            parts = source.read_many(patch_indices(layout, channel))
-            return np.stack([layout.canonical(part) for part in parts]).astype(np.float64)
+    def mapped(self, work: Callable[[Array], Array]) -> "Sample":
+        """The sample as `work` leaves each of its blocks."""
+        return Sample(self.source, self.channel, self, work, self.findings)
 
-        def read_planes() -> Array:
-            parts = source.read_many(plane_indices(layout, channel))
-            return np.concatenate([layout.canonical(p) for p in parts]).astype(source.float_type)
+    @property
+    def layout(self) -> Layout:
+        return self.source.layout
 
-        sample = cls(read, layout.grid_spacing, source.data.dtype)
-        sample._read_planes = read_planes if plane_indices(layout, channel) else None
-        sample.read_clips = partial(read_clips, source, channel)
-        return sample
+    @property
+    def spacing(self) -> Spacing:
+        return self.layout.grid_spacing
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The image's own type."""
+        return np.dtype(self.source.data.dtype)
 
     @cached_property
     def patches(self) -> Array:
         """(patches, planes, rows, columns) in float64, with NaN in the holes."""
-        patches = self._read()
-        return np.where(np.isfinite(patches), patches, np.nan)
+        if self.earlier:
+            return self._worked(self.earlier.patches)
+        return self.read(patch_indices(self.layout, self.channel))
 
     @property
     def planes(self) -> Array:
-        """(planes, rows, columns): whole ones if they fit, since patches can miss a corner."""
-        if self._read_planes is None:
-            return self.patches.reshape(-1, *self.patches.shape[-2:])
-        planes = self._read_planes()
-        planes[np.isinf(planes)] = np.nan
-        return planes
+        """(planes, rows, columns): whole ones of the input if they fit, else the patches' own.
+
+        Patches can miss a corner.
+        """
+        indices = [] if self.earlier else plane_indices(self.layout, self.channel)
+        planes = self._read_source(indices, self.source.float_type) if indices else self.patches
+        return planes.reshape(-1, *planes.shape[-2:])
 
     @cached_property
     def values(self) -> Array:
-        """All real pixels; a single zero if there is none."""
+        """All real pixels of the patches; a single zero if there is none."""
         values = self.patches[~np.isnan(self.patches)]
         return values if values.size else np.zeros(1)
+
+    def read(self, indices: list[Index]) -> Array:
+        """Other parts, in the form of `patches`. All have one shape, and each is in one frame."""
+        if self.earlier:
+            return self._worked(self.earlier.read(indices))
+        return self._read_source(indices, np.float64)
 
     def blocks(self, patches: Array) -> list[Array]:
         """Patches as the solver takes them: 3-D ones singly, 2-D ones as one batch."""
@@ -83,25 +95,18 @@ class Sample:
             self._estimates[estimator] = estimator(self)
         return self._estimates[estimator]
 
-    def mapped(self, work: Callable[[Array], Array]) -> "Sample":
-        """The sample as `work` leaves each of its blocks. The two share their findings."""
+    def _read_source(self, indices: list[Index], dtype: DTypeLike) -> Array:
+        parts = [self.layout.canonical(part) for part in self.source.read_many(indices)]
+        return _with_nan_for_infinity(np.array(parts, dtype))
 
-        def read() -> Array:
-            images = [work(block) for block in self.blocks(self.patches)]
-            return np.stack(images).reshape(self.patches.shape).astype(np.float64)
+    def _worked(self, parts: Array) -> Array:
+        results = [self.work(block) for block in self.blocks(parts)]
+        return _with_nan_for_infinity(np.array(results, np.float64).reshape(parts.shape))
 
-        def clips() -> Array:
-            given = self.read_clips()
-            if not len(given):
-                return given
-            planes = given.reshape(-1, 1, *given.shape[-2:])
-            images = [work(block) for block in self.blocks(planes)]
-            return np.stack(images).reshape(given.shape).astype(np.float64)
 
-        later = Sample(read, self.spacing, self.dtype)
-        later.read_clips = clips
-        later.findings = self.findings
-        return later
+def _with_nan_for_infinity(values: Array) -> Array:
+    values[np.isinf(values)] = np.nan
+    return values
 
 
 def patch_indices(layout: Layout, channel: Index) -> list[Index]:

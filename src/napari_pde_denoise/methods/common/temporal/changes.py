@@ -7,6 +7,7 @@ import numpy as np
 from ....noise.estimate import estimate_noise
 from ....solver.grid import Array
 from ....solver.image.sample import Sample
+from .clips import read_clips
 from .exchanges import detail_kernel
 
 CELL = 16  # px: the side of the squares in which energy is gathered
@@ -23,7 +24,7 @@ class Changes:
 
 def measure_changes(sample: Sample) -> Changes:
     """From a few runs of frames. `still` is None if there is no time axis."""
-    noise, clips = sample.estimate(estimate_noise), sample.read_clips()
+    noise, clips = sample.estimate(estimate_noise), read_clips(sample)
     taps = detail_kernel()
     powers = [np.sum(np.convolve(noise.kernel(axis), taps) ** 2) for axis in (1, 2)]
     white = np.sum(taps**2) ** 2
@@ -36,10 +37,12 @@ def measure_changes(sample: Sample) -> Changes:
 
     # A second difference is blind to steady motion and to bleaching.
     order = clips.shape[1] - 1
-    bends = _gathered(np.diff(detail, order, axis=1) ** 2 / ((2, 6)[order - 1] * variance))
-    if not (bends := bends[bends > 0]).size:
+    second_differences = _gathered(
+        np.diff(detail, order, axis=1) ** 2 / ((2, 6)[order - 1] * variance)
+    )
+    if not (second_differences := second_differences[second_differences > 0]).size:
         return Changes(expected, 0.0)
-    low, middle, high = np.quantile(bends, (0.25, 0.5, 0.75))
+    low, middle, high = np.quantile(second_differences, (0.25, 0.5, 0.75))
     limits = expected / MOST_CORRECTION, expected * MOST_CORRECTION
     coarse = float(np.clip(middle, *limits)) if high < EVEN * low else expected
 

@@ -17,7 +17,7 @@ GLANCE, PLANE_PROBE, VOLUME_PROBE = 1 << 14, 1 << 16, 1 << 17  # pixels that met
 DOUBTFUL = 0.35  # a risk, in noise variances, from which the network may be taking detail for noise
 GENTLER = 0.6  # the `smoothing` that is then tried too
 SOME_EXCESS, EXCESS, BLIND_EXCESS = 1.1, 1.5, 3.0  # of what a trial takes, in noise variances
-THICK = 2  # slices this many pixels apart may lend each other little
+THICK = 2  # from this spacing on, neighbouring slices are only weakly correlated
 # Beyond these, noise was rare in the network's training, and it must win by a margin.
 MOST_CORRELATION, NARROWEST_BAND, FEWEST_PHOTONS, SHORTEST_SIDE = 0.75, 0.34, 0.5, 16
 HANDICAP = 1.1
@@ -31,7 +31,7 @@ def least_risky_smoother(sample: Sample, learned: bool) -> tuple[Method, Trials]
     network = LearnedDiffusion().resolve(sample)
     if learned and planar and familiar:
         trials = Trials(Probe.of(sample, GLANCE))
-        if method := _undoubted(network, sample, trials):
+        if method := _network_if_its_risk_is_low(network, sample, trials):
             return method, trials
     trials = Trials(Probe.of(sample, PLANE_PROBE if planar else VOLUME_PROBE))
     found = list(_classical_candidates(sample, trials))
@@ -41,19 +41,21 @@ def least_risky_smoother(sample: Sample, learned: bool) -> tuple[Method, Trials]
     return min(found, key=lambda each: each[1])[0], trials
 
 
-def _undoubted(told: Method, sample: Sample, trials: Trials) -> Method | None:
+def _network_if_its_risk_is_low(
+    with_noise_model: Method, sample: Sample, trials: Trials
+) -> Method | None:
     """The network, told the noise or left to judge it, unless its trial calls for a comparison."""
     probe, blind = trials.probe, LearnedDiffusion(noise=0).resolve(sample)
-    taken = probe.noise_taken(trials.results(told))
+    taken = probe.noise_taken(trials.results(with_noise_model))
     # Heavy tails make a fit of the variance low, so then any excess is believed.
     if taken > (1 if sample.estimate(estimate_noise).tails else EXCESS):
         return blind
-    if trials.risk(told) < DOUBTFUL * probe.variance:
-        return told
+    if trials.risk(with_noise_model) < DOUBTFUL * probe.variance:
+        return with_noise_model
     if taken < SOME_EXCESS:
         return None
     # The risk counts that excess as error. Blind, it takes irregular texture too, but not so much.
-    return blind if probe.noise_taken(trials.results(blind)) > BLIND_EXCESS else told
+    return blind if probe.noise_taken(trials.results(blind)) > BLIND_EXCESS else with_noise_model
 
 
 def _is_familiar(sample: Sample) -> bool:
@@ -61,19 +63,21 @@ def _is_familiar(sample: Sample) -> bool:
     return (
         max(noise.correlation[1:]) <= MOST_CORRELATION
         and min(noise.band[1:]) >= NARROWEST_BAND
-        and noise.typical**2 >= FEWEST_PHOTONS * noise.terms[1] ** 2
+        and noise.typical**2 >= FEWEST_PHOTONS * noise.terms.gain**2
     )
 
 
 def _classical_candidates(sample: Sample, trials: Trials) -> Iterator[tuple[Method, float]]:
     """Each at its best, with its risk. Contrasts are in noise deviations."""
     level, noise = noise_scale(sample), sample.estimate(estimate_noise)
-    outliers = noise.tails or noise.typical < 2 * noise.terms[1]  # a flow takes them for spots
+    outliers = noise.tails or noise.typical < 2 * noise.terms.gain  # a flow takes them for spots
     flows: list[Flow] = [
         EdgeEnhancing(contrast=0.08 * level, presmooth=0.6, scale=3),
         EdgeEnhancing(contrast=0.06 * level, presmooth=0.5, scale=1.2),
     ]
-    if len(sample.spacing) == 3:  # there are enough neighbours close by, and D is dear
+    if (
+        len(sample.spacing) == 3
+    ):  # the diffusion tensor is expensive in 3-D, so it is renewed seldom
         presmooth = 1.3 if noise.tails else 0.65  # an outlier must not pass for an edge
         flows = [EdgeEnhancing(contrast=0.04 * level, presmooth=presmooth, scale=1.2, cycle=7)]
     if outliers:

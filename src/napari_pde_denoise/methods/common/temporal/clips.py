@@ -4,16 +4,15 @@ import math
 
 import numpy as np
 
-from ..grid import Array
-from .layout import Index
-from .source import Source
+from ....solver.grid import Array
+from ....solver.image.sample import Sample
 
 CLIPS, CLIP_FRAMES, CLIP_SIDE = 6, 3, 128
 
 
-def read_clips(source: Source, channel: Index) -> Array:
+def read_clips(sample: Sample) -> Array:
     """(clips, frames, rows, columns), spread through space and time; none without a time axis."""
-    layout = source.layout.over_time()
+    layout = sample.layout.over_time()
     if (time := layout.time_axis) is None:
         return np.empty((0, CLIP_FRAMES, 1, 1))
     sizes = dict.fromkeys(layout.frame_axes, 1) | {time: CLIP_FRAMES}
@@ -25,6 +24,7 @@ def read_clips(source: Source, channel: Index) -> Array:
             size = min(size, layout.shape[axis])
             start = round((0.5 + n * math.sqrt(prime)) % 1 * (layout.shape[axis] - size))
             slices[axis] = slice(start, start + size)
-        indices.append(layout.index(slices, channel))
-    clips = np.stack([layout.canonical(part) for part in source.read_many(indices)])
-    return np.where(np.isfinite(clips), clips.astype(np.float64), np.nan)
+        for frame in range(slices[time].start, slices[time].stop):
+            indices.append(layout.index(slices | {time: slice(frame, frame + 1)}, sample.channel))
+    frames = sample.read(indices)
+    return frames.reshape(CLIPS, -1, *frames.shape[-2:])

@@ -1,0 +1,56 @@
+"""One click: diagnose the noise, choose the stages that treat it, and explain the choice."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+from ...solver.image.sample import Sample
+from ...solver.method import Family, Method
+from .choose import choose
+from .diagnose import diagnose
+from .explain import ADVICE, OFFERS, findings
+from .wishes import Wishes
+
+__all__ = ["ADVICE", "OFFERS", "Auto"]
+
+TIME_ADVICE, ULTRASOUND_ADVICE = ADVICE["across_time"], ADVICE["ultrasound"]
+
+
+class Auto(Wishes):
+    """Diagnoses the noise, and runs what suits it. The outcome is deterministic.
+
+    Padding, saturation and lettering are left out, by `LeaveOut`. Impulses go next, by
+    `SaltPepperTV`, `RandomImpulseTV` or `HotPixels`. The rest of the noise is modelled by its
+    variance at each brightness, its spectrum and its tails. With `across_time`, `AcrossTime`
+    follows. Ultrasound then gets `SRAD`.
+
+    Any other plane gets `LearnedDiffusion`, unless a trial shows that it may not suit the network.
+    Such planes, and volumes, get the candidate with the least estimated error (SURE). The
+    candidates are `EdgeEnhancing`; `Gaussian`, if the noise has outliers, or else `PeronaMalik` for
+    a volume; and `LearnedDiffusion` for planes and thick slices.
+
+    `Result.method` is the ordinary method or `Chain` that ran, and `Result.info["explanation"]`
+    says why. The maps are those of that method.
+    """
+
+    name: ClassVar[str] = "auto"
+    title: ClassVar[str] = "Auto"
+    references: ClassVar[tuple[str, ...]] = (
+        "Ramani, Blu and Unser (2008). Monte-Carlo SURE: a black-box optimization of "
+        "regularization parameters for general denoising algorithms. IEEE Transactions on Image "
+        "Processing 17(9), 1540-1554. doi:10.1109/TIP.2008.2001404",
+    )
+    family: ClassVar[Family] = Family.AUTO
+    strength: ClassVar[str] = "smoothing"
+
+    def candidates(self, sample: Sample) -> Sequence[Method]:
+        return [self]
+
+    def resolve(self, sample: Sample) -> Method:
+        return self.decide(sample)[0]
+
+    def decide(self, sample: Sample) -> tuple[Method, dict[str, Any]]:
+        facts = diagnose(sample, self.ultrasound)
+        choice = choose(facts, self)
+        found = findings(facts, self, choice)
+        sample.findings.update(found)
+        return choice.method, found

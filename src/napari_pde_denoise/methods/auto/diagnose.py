@@ -1,0 +1,98 @@
+"""What Auto finds out about an image. `choose.py` says what follows from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...noise.estimate import estimate_noise
+from ...noise.flat_areas import FlatArea, find_flat_areas, is_drawn, missing_share
+from ...noise.impulses import find_impulse_kind
+from ...noise.model import Noise
+from ...noise.ultrasound import is_sector_scan, looks_like_b_mode
+from ...solver.execution.loop import sample_after
+from ...solver.image.sample import Sample
+from ..across_time import is_time_lapse, would_help
+from ..hot_pixels import HotPixels, has_hot_pixels
+from ..leave_out import LeaveOut
+from ..random_impulse import RandomImpulseTV
+from ..salt_pepper import SaltPepperTV
+
+# Once this share of the pixels was impulses, noise under this share of the range is left alone.
+MANY_IMPULSES, FAINT_NOISE = 0.01, 0.025
+BULK = (0.002, 0.998)  # the quantiles of that range, which leave out the impulses that were missed
+MOSTLY_ALONE = 20  # a filter that mends so many times more pixels than stand alone erases strokes
+
+ImpulseFilter = SaltPepperTV | RandomImpulseTV
+
+
+@dataclass(frozen=True)
+class Facts:
+    """A fault hides what lies beneath it, so each fact is measured without the faults above it.
+
+    A fault is therefore given as the resolved filter that removes it, or None if it is absent.
+    """
+
+    missing: float  # the share of the pixels that is NaN, or was left out by the user
+    flat_areas: tuple[FlatArea, ...]
+    is_ultrasound: bool
+    impulses: ImpulseFilter | None
+    hot_pixels: HotPixels | None
+    cleaned: Sample  # the sample without those faults
+    noise: Noise
+    is_noisy: bool  # enough noise remains to be worth smoothing
+    is_drawn: bool  # it has no texture at all, like a mask
+    resembles_ultrasound: bool
+    is_time_lapse: bool
+    frames_would_help: bool
+
+
+def diagnose(sample: Sample, ultrasound: bool | None) -> Facts:
+    """`ultrasound` is what the user or the file says about that, if anything."""
+    missing, flat_areas = missing_share(sample), tuple(find_flat_areas(sample))
+    is_ultrasound = is_sector_scan(sample) if ultrasound is None else ultrasound
+    for stage in leaving_out(flat_areas):
+        sample = sample_after(sample, stage)
+
+    impulses, hot_pixels, mended = None, None, 0.0
+    if not is_ultrasound:
+        impulses, sample, mended = _without_impulses(sample)
+        if has_hot_pixels(sample):
+            hot_pixels = HotPixels().resolve(sample)
+            sample = sample_after(sample, hot_pixels)
+
+    noise = sample.estimate(estimate_noise)
+    faint = FAINT_NOISE * np.ptp(np.quantile(sample.values, BULK)) if mended >= MANY_IMPULSES else 0
+    return Facts(
+        missing=missing,
+        flat_areas=flat_areas,
+        is_ultrasound=is_ultrasound,
+        impulses=impulses,
+        hot_pixels=hot_pixels,
+        cleaned=sample,
+        noise=noise,
+        is_noisy=is_ultrasound or noise.level > faint,
+        is_drawn=sample.estimate(is_drawn),
+        resembles_ultrasound=not is_ultrasound and looks_like_b_mode(sample),
+        is_time_lapse=is_time_lapse(sample),
+        frames_would_help=would_help(sample),
+    )
+
+
+def leaving_out(flat_areas: tuple[FlatArea, ...]) -> list[LeaveOut]:
+    """One stage for each size from which an area counts."""
+    return [
+        LeaveOut(values=tuple(flat.value for flat in flat_areas if flat.area == area), area=area)
+        for area in sorted({flat.area for flat in flat_areas})
+    ]
+
+
+def _without_impulses(sample: Sample) -> tuple[ImpulseFilter | None, Sample, float]:
+    """The filter for them, the sample after it, and the share of the pixels that it mends."""
+    if impulses := find_impulse_kind(sample):
+        kind = RandomImpulseTV if impulses.kind == "random" else SaltPepperTV
+        remover = kind(value_range=impulses.value_range).resolve(sample)
+        after = sample_after(sample, remover)
+        mended = float(np.mean(np.abs(after.patches - sample.patches) > 0))
+        if mended <= MOSTLY_ALONE * impulses.seen:
+            return remover, after, mended
+    return None, sample, 0.0

@@ -1,0 +1,120 @@
+"""Auto's account of itself, in words.
+
+The first sentence is a headline that can stand alone, and the last lists the chosen stages. The
+viewer shows the account before anything has run, so it says what is found and chosen, not done.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ...noise.model import LEAST_CORRELATION, Noise
+from ...solver.method import Method
+from ..learned_diffusion import LearnedDiffusion
+from ..leave_out import LeaveOut
+from ..salt_pepper import SaltPepperTV
+from ..srad import SRAD
+from .choose import Choice
+from .diagnose import Facts
+from .wishes import Wishes
+
+SHOWN_SETTINGS = ("sigma", "contrast", "q0", "time", "smoothing")
+
+# For each setting that Auto may offer: the label of its button, and the advice. The last sentence
+# of the advice is for those who have no button.
+OFFERS = {"across_time": "Use neighbouring frames", "ultrasound": "It is ultrasound"}
+ADVICE = {
+    "across_time": "Most of the image is the same from frame to frame, so using neighbouring "
+    "frames would remove clearly more noise. Set `across_time` for that.",
+    "ultrasound": "The texture resembles the speckle of B-mode ultrasound, which is too coarse to "
+    "count as noise. Set `ultrasound` if that is what it is.",
+}
+
+
+def findings(facts: Facts, wishes: Wishes, choice: Choice) -> dict[str, Any]:
+    """Auto's entries in `Result.info`."""
+    advice = {name: ADVICE[name] for name in choice.offers}
+    sentences = [_headline(facts), *_details(facts, wishes, choice), *advice.values()]
+    if acting := [stage for stage in choice.stages if not isinstance(stage, LeaveOut)]:
+        sentences.append(f"Chose {', then '.join(map(_with_settings, acting))}.")
+    found: dict[str, Any] = {"noise": facts.noise.level, "explanation": " ".join(sentences)}
+    if facts.impulses:
+        found["density"] = facts.impulses.density
+    if acting and isinstance(acting[-1], SRAD):
+        found["speckle"] = acting[-1].q0
+    return found | {"advice": advice} if advice else found
+
+
+def _headline(facts: Facts) -> str:
+    found = []
+    if impulses := facts.impulses:
+        kind = "salt-and-pepper" if isinstance(impulses, SaltPepperTV) else "random"
+        share = f"{100 * impulses.density:.2g}%" if impulses.density else "a few"
+        found.append(f"{kind} impulses in {share} of the pixels")
+    if facts.hot_pixels:
+        found.append("hot or dead pixels")
+    if facts.is_noisy:
+        found.append("the speckle of ultrasound" if facts.is_ultrasound else _named(facts.noise))
+    return f"Found {' and '.join(found) or 'no noise, so the image stays as it is'}."
+
+
+def _named(noise: Noise) -> str:
+    if noise.is_speckle:
+        return f"speckle of {noise.gain**0.5:.0%} of the brightness"
+    if noise.gain:
+        return f"noise that grows with brightness (typically sigma {noise.typical:.3g})"
+    return f"{'heavy-tailed' if noise.tails else 'Gaussian'} noise (sigma {noise.level:.3g})"
+
+
+def _details(facts: Facts, wishes: Wishes, choice: Choice) -> Iterator[str]:
+    if facts.is_ultrasound:
+        reason = "is marked as such" if wishes.ultrasound else "is shaped like a fan"
+        yield f"The image counts as ultrasound because it {reason}."
+    elif facts.is_noisy:
+        yield from _correlation(facts.noise)
+    elif facts.is_drawn:
+        yield "It has no fine texture at all, like labels, a mask or an image already smoothed."
+    if choice.noise_removed is not None:
+        share = min(choice.noise_removed, 0.99)
+        yield f"In flat regions the noise falls by about {share:.0%}, and by less among detail."
+    if choice.stages:
+        yield from _left_out(facts)
+    if any(stage.frame_reach for stage in choice.stages):
+        yield (
+            "More noise goes where frames show the same, because they are averaged there. "
+            "The map `frames` tells over how many."
+        )
+    elif wishes.across_time and not facts.is_time_lapse:
+        yield "There are no neighbouring frames to use, because the image has no time axis, T."
+    for stage in choice.stages:
+        if isinstance(stage, LearnedDiffusion):
+            yield (
+                "The method is a learned one: a network decides where to diffuse, "
+                "and each pixel remains a weighted mean of measured pixels."
+            )
+            if not (stage.noise or stage.gain or stage.speckle):
+                yield "The network sees more noise than was measured, so it judges that by itself."
+
+
+def _correlation(noise: Noise) -> Iterator[str]:
+    axes = [a for a, c in zip("ZYX", noise.correlation, strict=True) if c > LEAST_CORRELATION]
+    if min(noise.band) < 1:
+        yield f"The image was enlarged {1 / min(noise.band):.1f} times, as zero filling does."
+    elif axes:
+        yield f"The noise is correlated along {' and '.join(axes)}."
+
+
+def _left_out(facts: Facts) -> Iterator[str]:
+    kinds = ["the given padding or NaN"] if facts.missing else []
+    if facts.flat_areas:
+        areas = " and ".join(f"{flat.value:g} ({flat.cause})" for flat in facts.flat_areas)
+        kinds.append(f"flat areas of {areas}")
+    if kinds:
+        share = 100 * (facts.missing + sum(flat.share for flat in facts.flat_areas))
+        amount = "under 0.1" if share < 0.1 else f"{round(share, 1 if share < 10 else None):g}"
+        yield f"Left out {amount}% of the pixels, which stay as they are: {', and '.join(kinds)}."
+
+
+def _with_settings(method: Method) -> str:
+    shown = (name for name in SHOWN_SETTINGS if hasattr(method, name))
+    settings = ", ".join(f"{name}={getattr(method, name):.3g}" for name in shown)
+    return f"{type(method).__name__}({settings})"

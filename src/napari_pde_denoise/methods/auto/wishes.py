@@ -1,0 +1,25 @@
+"""What the user can ask of Auto."""
+
+from ...solver.method import Method
+from ...solver.settings import setting
+
+
+class Wishes(Method):
+    """The settings of `Auto`."""
+
+    smoothing: float = setting(
+        0.0,
+        "From gentler (-1) to stronger (1); higher smooths more. Zero aims at the least error.",
+        usual=(-1, 1),
+        ge=-1,
+        le=1,
+    )
+    across_time: bool = setting(
+        False, "Use the neighbouring frames of a time-lapse, wherever they show the same."
+    )
+    learned: bool = setting(True, "Allow learned diffusion. Off: only the classical methods.")
+    ultrasound: bool | None = setting(
+        None,
+        "The image is a B-mode ultrasound scan, for SRAD. Unset: if it is shaped like a fan.",
+        advanced=True,
+    )
