@@ -20,8 +20,9 @@ from .solver.grid import Array
 from .solver.image.layout import Index
 from .solver.image.sample import Sample
 from .solver.image.source import Source
-from .solver.maps import Maps, derive_whole
-from .solver.method import LEFT_OUT, Method
+from .solver.map import DIFFUSIVITY, Map
+from .solver.maps import EDGE_MAP, Maps, derive_whole
+from .solver.method import Method, declared_maps
 from .solver.plan import Plan
 from .solver.recipe import Recipe
 from .solver.result import Result
@@ -140,6 +141,11 @@ def result_of(
     return Result(image, maps, plan.info(outcomes), recipe)
 
 
+def known_maps() -> dict[str, Map]:
+    """Every map that a result can have, by name."""
+    return {each.name: each for each in (DIFFUSIVITY, EDGE_MAP)} | declared_maps()
+
+
 def suggest(
     image: ArrayLike,
     method: Method,
@@ -214,7 +220,7 @@ def _risk(method: Method, sample: Sample) -> float:
     first, *rest = method.stages()
     if method.stages()[-1].frame_reach:
         raise ValueError("The error across time cannot be estimated blindly. Give a reference.")
-    if LEFT_OUT in first.recorded and rest:
+    if first.leaves_out and rest:
         return _risk(Chain(rest), sample_after(sample, first))
     return risk_of(method, sample)
 

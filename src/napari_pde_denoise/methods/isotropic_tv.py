@@ -7,6 +7,7 @@ import numpy as np
 
 from ..solver.flow import Stepper
 from ..solver.grid import Field, Grid, Mesh
+from ..solver.map import DIFFUSIVITY, Map
 from ..solver.maps import gradient_magnitude
 from ..solver.passes import Pass
 from ..solver.stencils.curvature import curvature
@@ -25,6 +26,10 @@ from .common.fidelity import with_fidelity
 from .common.total_variation import EPSILON, tv_diffusivity
 from .tv_flow import TVFlow
 
+WEIGHT = Map(
+    "weight", "The share of isotropic smoothing; the rest is total variation.", limits=(0, 1)
+)
+
 
 class IsotropicTV(TVFlow):
     """`u_t = w lap u + (1 - w) K div(grad u / |grad u|) - fidelity (u - u0)`.
@@ -40,7 +45,7 @@ class IsotropicTV(TVFlow):
     title: ClassVar[str] = "Isotropic + TV"
     references: ClassVar[tuple[str, ...]] = (papers.SOHEILI,)
     presets: ClassVar[dict[str, dict[str, Any]]] = {"Soheili": {"contrast": 1, "step": 0.2}}
-    derived: ClassVar[tuple[str, ...]] = ("diffusivity", "weight")
+    maps: ClassVar[tuple[Map, ...]] = (DIFFUSIVITY, WEIGHT)
     contrast_in_deviations: ClassVar[float] = 0.06
 
     def stepper(self, source: Field, grid: Grid) -> Stepper:
@@ -52,7 +57,7 @@ class IsotropicTV(TVFlow):
     def derive(self, name: str, u: Field, records: Mapping[str, Field], grid: Grid) -> Field:
         contrast = np.float64(1 / self.gain)
         w = contrast / np.hypot(contrast, gradient_magnitude(u, grid))
-        return w if name == "weight" else w + (1 - w) * tv_diffusivity(u, contrast, grid)
+        return w if name == WEIGHT.name else w + (1 - w) * tv_diffusivity(u, contrast, grid)
 
 
 @kernel

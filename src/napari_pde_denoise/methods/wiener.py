@@ -9,6 +9,7 @@ import numpy as np
 from ..noise.estimate import noise_level
 from ..solver.grid import Field, Grid, Mesh
 from ..solver.image.sample import Sample
+from ..solver.map import DIFFUSIVITY, Map
 from ..solver.method import Evolution, Family, Method
 from ..solver.passes import Pass, run_passes
 from ..solver.settings import INTENSITY, known, setting
@@ -16,6 +17,13 @@ from ..solver.smoothing import box_taps, smoothed
 from ..solver.stencils.jit import kernel
 from .common import papers
 from .common.window import WindowFilter, size_setting
+
+SHRINKAGE = Map(
+    "shrinkage",
+    "How far each pixel moved towards its window's mean, from 0 to 1.",
+    recorded=True,
+    limits=(0, 1),
+)
 
 
 class Wiener(WindowFilter):
@@ -37,7 +45,7 @@ class Wiener(WindowFilter):
         papers.SPATIAL_REPORT,
     )
     family: ClassVar[Family] = Family.LINEAR
-    recorded: ClassVar[dict[str, str]] = {"shrinkage": "float32"}
+    maps: ClassVar[tuple[Map, ...]] = (DIFFUSIVITY, SHRINKAGE)
 
     size: int = size_setting(5, largest=255)
     noise: float | None = setting(

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise, product
 from typing import NamedTuple
 
-from ..solver.image.layout import Index, Layout
+from ..solver.image.boxes import Index, cut, shape_of
+from ..solver.image.layout import Layout
 
 SHORTEST_SIDE = 48  # below this, the overlap would be most of the work
 
@@ -21,19 +21,14 @@ def cuts(layout: Layout, pixels: int, reach: int = 0, margin: int = 0) -> Iterat
     axes, shape = layout.smoothed_axes, layout.shape
     across = (pixels / shape[axes[-1]]) ** (1 / (len(axes) - 1)) if len(axes) > 1 else 0
     side = max(SHORTEST_SIDE, int(across))
-    runs = [_runs(shape[a], shape[a] if a == axes[-1] else side, margin) for a in axes]
+    trims = {axis: margin * (shape[axis] > 2 * margin) for axis in axes}
+    measured = {axis: slice(trim, shape[axis] - trim) for axis, trim in trims.items()}
+    reaches = layout.margins([reach] * len(axes))
     for number, channel in enumerate(layout.channels):
-        for block, parts in product(layout.blocks(channel, pixels), product(*runs)):
-            inner = dict(zip(axes, parts, strict=True))
-            outer = {
-                axis: slice(max(part.start - reach, 0), min(part.stop + reach, shape[axis]))
-                for axis, part in inner.items()
-            }
-            yield Cut(number, layout.index(inner, block), layout.index(outer, block))
-
-
-def _runs(length: int, longest: int, margin: int) -> list[slice]:
-    margin = margin if length > 2 * margin else 0
-    span = length - 2 * margin
-    count = math.ceil(span / longest)
-    return [slice(a, b) for a, b in pairwise(margin + span * n // count for n in range(count + 1))]
+        for block in layout.blocks(channel, pixels):
+            box = layout.index(measured, block)
+            piece = list(shape_of(box))
+            for axis in axes[:-1]:  # equal pieces, of whole rows
+                piece[axis] = math.ceil(piece[axis] / math.ceil(piece[axis] / side))
+            for inner in cut(box, piece):
+                yield Cut(number, inner, layout.around(inner, reaches))

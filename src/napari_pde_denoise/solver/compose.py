@@ -53,10 +53,13 @@ class Chain(_Composite):
         return tuple(stage for method in self.methods for stage in method.stages())
 
     def replace(self, **settings: Any) -> Self:
-        """A copy with other `methods`, or with other settings for the last stage."""
+        """A copy with other `methods`, or with other settings for the last stage that filters."""
         if "methods" in settings or not settings:
             return super().replace(**settings)
-        return type(self)(*self.methods[:-1], self.methods[-1].replace(**settings))
+        methods = list(self.methods)
+        last = max((n for n, method in enumerate(methods) if not method.looks_back), default=-1)
+        methods[last] = methods[last].replace(**settings)
+        return type(self)(methods)
 
     def resolve(self, sample: Sample) -> Method:
         resolved = []

@@ -25,6 +25,7 @@ class Grid:
     dtype: np.dtype[Any]
     holes: Field | None = None  # true where a pixel holds no measurement; None if all do
     noise_share: Field | None = None  # of the noise's variance, left after averaging over frames
+    earlier: Field | None = None  # the image that `Method.looks_back` asks for
 
     @property
     def ndim(self) -> int:

@@ -14,11 +14,14 @@ from .flow import Flow
 from .grid import Array, Field, Grid, Mesh, Spacing
 from .image.layout import Index, Layout
 from .image.source import Source
+from .map import Map
 from .method import LEFT_OUT, Method
 from .passes import Pass, run_passes
 from .plan import EDGES, Plan
 from .stencils.differences import ONE, axes_at, columns, slope_squared
 from .stencils.jit import kernel
+
+EDGE_MAP = Map(EDGES, "The gradient magnitude of the result.", colormap="magma")
 
 
 class Maps(Mapping[str, Any]):

@@ -5,14 +5,17 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from .documentation import docstring_of, signature_of
 from .grid import Field, Grid, Spacing
+from .image.boxes import Index
+from .image.layout import Alignment
 from .image.sample import Sample
+from .map import DIFFUSIVITY, Map, Role
 from .passes import Pass
 from .settings import Setting, explain
 
@@ -40,13 +43,21 @@ class Evolution:
 
     image: Callable[[int], Field]  # the image after n steps
     passes: Callable[[int], Sequence[Pass]] = lambda _: ()  # what step n does
-    records: Mapping[str, Field] = field(default_factory=dict)  # see `Method.recorded`
+    records: Mapping[str, Field] = field(default_factory=dict)  # the recorded maps, by name
     settled: Callable[[int], bool] | None = None  # after n steps: has it converged?
 
     @classmethod
     def finished(cls, image: Field, **records: Field) -> "Evolution":
         """For a filter that has done all its work in `start`."""
         return cls(lambda _: image, records=records)
+
+
+class Channel(NamedTuple):
+    """One channel of a block, for a stage that works on all of them together."""
+
+    method: "Method"  # the stage, as it was resolved for this channel
+    u: Field
+    grid: Grid
 
 
 _registry: dict[str, type["Method"]] = {}
@@ -69,13 +80,14 @@ class Method(BaseModel):
     family: ClassVar[Family | None] = None
     presets: ClassVar[dict[str, dict[str, Any]]] = {}  # the papers' settings, for 0-255 images
     strength: ClassVar[str | None] = None  # the setting that smooths more as it grows
-    recorded: ClassVar[dict[str, str]] = {}  # maps that only the run can give, with their types
-    derived: ClassVar[tuple[str, ...]] = ("diffusivity",)  # maps that `derive` gives afterwards
+    maps: ClassVar[tuple[Map, ...]] = (DIFFUSIVITY,)
+    recorded: ClassVar[dict[str, str]] = {}  # follows from `maps`: those of the run, with types
+    derived: ClassVar[tuple[str, ...]] = (DIFFUSIVITY.name,)  # likewise: those of `derive`
 
     takes_negatives: ClassVar[bool] = True
     handles_holes: ClassVar[bool] = False  # it reads `Grid.holes`, and gets zeros there, not a fill
     plane_copies: ClassVar[int] = 0  # beside `copies`: fields the size of one plane
-    alignment: ClassVar[int] = 1  # tiles start at multiples of this many rows and columns
+    alignment: ClassVar[Alignment] = 1  # tiles start at multiples of it
 
     if not TYPE_CHECKING:  # type checkers keep the signature that pydantic declares
 
@@ -96,10 +108,24 @@ class Method(BaseModel):
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
         super().__pydantic_init_subclass__(**options)
         cls._sign()
+        cls._list_maps()
         if "name" in cls.__dict__:
             _registry[cls.name] = cls
             cls.description = inspect.cleandoc(cls.__doc__ or "")
             cls.__doc__ = docstring_of(cls.description, cls.settings(), cls.references)
+
+    @classmethod
+    def _list_maps(cls) -> None:
+        """A method written for the first release names its maps in `recorded` and `derived`."""
+        if {"recorded", "derived"} & cls.__dict__.keys():
+            inherited = {each.name: each for each in cls.maps}
+            roles = {LEFT_OUT: Role.HOLES, FRAMES: Role.AVERAGING}
+            cls.maps = (
+                *(inherited.get(name, Map(name, "")) for name in cls.derived),
+                *(Map(n, "", dtype, True, roles.get(n)) for n, dtype in cls.recorded.items()),
+            )
+        cls.recorded = {each.name: each.dtype for each in cls.maps if each.recorded}
+        cls.derived = tuple(each.name for each in cls.maps if not each.recorded)
 
     @classmethod
     def _sign(cls) -> None:
@@ -223,12 +249,35 @@ class Method(BaseModel):
         return 0
 
     @property
+    def looks_back(self) -> int:
+        """It also reads the input of the stage this many places before it, as `Grid.earlier`."""
+        return 0
+
+    @property
+    def leaves_out(self) -> bool:
+        """Whether it marks pixels that later stages must not touch."""
+        return any(each.role is Role.HOLES for each in self.maps)
+
+    @property
+    def joins_channels(self) -> bool:
+        """Whether it needs all channels at once, and so begins with `start_channels`."""
+        return False
+
+    def within(self, box: Index) -> "Method":
+        """This method for a part of the image, which is given along Z, Y and X."""
+        return self
+
+    @property
     def converges(self) -> bool:
         """Whether a stopping rule ends the run. Frames then run singly, to stop on their own."""
         return False
 
     def start(self, u: Field, grid: Grid) -> Evolution:
         """Begin on `u`, which is finite, and the method's to overwrite."""
+        raise NotImplementedError
+
+    def start_channels(self, channels: Sequence[Channel]) -> list[Evolution]:
+        """Begin on all channels. In each step, their passes run in the channels' order."""
         raise NotImplementedError
 
     def finish(self, u: Field, grid: Grid) -> Field:
@@ -240,7 +289,7 @@ class Method(BaseModel):
         return 3
 
     def derive(self, name: str, u: Field, records: Mapping[str, Field], grid: Grid) -> Field:
-        """One of the `derived` maps, from the final image. By default, a diffusivity of one."""
+        """A map that is not recorded, from the final image. By default, a diffusivity of one."""
         return np.ones_like(u)
 
     def summarise(self, records: Mapping[str, Any]) -> dict[str, Any]:
@@ -261,6 +310,11 @@ def registered(family: Family | None = None) -> dict[str, type[Method]]:
         for name, kind in _all_methods().items()
         if kind.family is each
     }
+
+
+def declared_maps() -> dict[str, Map]:
+    """The maps of all methods, by name."""
+    return {each.name: each for kind in _all_methods().values() for each in kind.maps}
 
 
 def method_named(name: str) -> type[Method]:

@@ -61,9 +61,11 @@ class Plan:
         return list(dict.fromkeys(["diffusivity", EDGES, *own, *self.recorded]))
 
     @property
-    def alignment(self) -> int:
-        """Tiles and crops must start at multiples of this many rows and columns."""
-        return math.lcm(*(stage.alignment for method in self.methods for stage in method.stages()))
+    def alignment(self) -> tuple[int, int, int]:
+        """Along Z, Y and X, tiles and crops must start at multiples of this."""
+        given = (stage.alignment for method in self.methods for stage in method.stages())
+        z, y, x = zip(*((1, a, a) if isinstance(a, int) else a for a in given), strict=True)
+        return math.lcm(*z), math.lcm(*y), math.lcm(*x)
 
     def surroundings(self, layout: Layout, window: Index) -> Index:
         """The part of the image to run on, for the whole's result inside the window."""

@@ -30,6 +30,7 @@ class Run:
         spacing: Spacing,
         times: Sequence[float] = (),
         frames: Array | None = None,
+        earlier: Array | None = None,
     ) -> None:
         """A flow given `times` lands a step on each of them, instead of running to its own.
 
@@ -38,6 +39,9 @@ class Run:
         self.method, self.volume, self.done = method, volume, 0
         u, self.grid, self.holes = load(volume, spacing, not method.handles_holes)
         self._local_time: tuple[Field, Field] | None = None
+        if earlier is not None:
+            earlier = self.grid.pack(np.where(np.isfinite(volume), earlier, 0))
+            self.grid = replace(self.grid, earlier=earlier)
         if frames is not None:
             share = self.grid.pack(frames)
             np.reciprocal(np.maximum(share, 1, out=share), out=share)
@@ -137,11 +141,15 @@ def solve(
     The image is NaN where pixels were left out. A block has no neighbours in time, so stages that
     need them are skipped. `records` are those of stages that have run already.
     """
-    stages = [stage for stage in method.stages() if not stage.frame_reach]
+    stages, inputs = method.stages(), []
     records = records or {}
     steps = 0
     for index, stage in enumerate(stages):
-        run = Run(stage, volume, spacing, frames=records.get(FRAMES))
+        inputs.append(volume if any(each.looks_back for each in stages) else None)
+        if stage.frame_reach:
+            continue
+        earlier = inputs[max(index - stage.looks_back, 0)] if stage.looks_back else None
+        run = Run(stage, volume, spacing, frames=records.get(FRAMES), earlier=earlier)
         run.advance(stage.steps(spacing), part_of(report, index, len(stages)))
         volume = run.image()
         records = merged(records, run.records())

@@ -9,12 +9,18 @@ from typing import Any
 import numpy as np
 
 from ..grid import Spacing
+from .boxes import Index as Index
+from .boxes import cut, grown
+from .boxes import inside as inside
+from .boxes import overlap as overlap
+from .boxes import shape_of as shape_of
+from .boxes import size_of as size_of
 
 SPATIAL = "ZYX"
 CHANNELS = "CS"
 LARGEST_SPACING_RATIO = 1e6
 
-Index = tuple[slice, ...]
+Alignment = int | tuple[int, int, int]  # along Z, Y and X; one number is for Y and X
 
 
 def default_axes(shape: Sequence[int]) -> str:
@@ -125,9 +131,13 @@ class Layout:
         rest = within or tuple(slice(0, length) for length in self.shape)
         return tuple(slices.get(axis, rest[axis]) for axis in range(len(self.shape)))
 
-    def aligned(self, axis: int, length: int, alignment: int) -> int:
-        """A length rounded up to a multiple of `alignment`, if it is along rows or columns."""
-        return length + -length % alignment if axis in self.smoothed_axes[-2:] else length
+    def alignments(self, alignment: Alignment) -> tuple[int, ...]:
+        """A method's alignment, for each axis of the array."""
+        steps = (1, alignment, alignment) if isinstance(alignment, int) else alignment
+        return tuple(max(step, 1) for step in self.margins(steps))
+
+    def aligned(self, axis: int, length: int, alignment: Alignment) -> int:
+        return length + -length % self.alignments(alignment)[axis]
 
     def margins(self, reach: Sequence[int], frames: int = 0) -> tuple[int, ...]:
         """A reach along the grid's axes and through time, for each axis of the array."""
@@ -135,34 +145,20 @@ class Layout:
         along.update(zip(self.smoothed_axes[::-1], reach[::-1], strict=False))
         return tuple(along.get(axis, 0) for axis in range(len(self.shape)))
 
-    def around(self, window: Index, margins: Sequence[int], alignment: int = 1) -> Index:
+    def around(self, window: Index, margins: Sequence[int], alignment: Alignment = 1) -> Index:
         """A window with its margins, starting on the alignment."""
-        return tuple(
-            slice(
-                max(-self.aligned(axis, margin - side.start, alignment), 0),
-                min(side.stop + margin, self.shape[axis]),
-            )
-            for axis, (side, margin) in enumerate(zip(window, margins, strict=True))
-        )
+        return grown(window, margins, self.shape, self.alignments(alignment))
+
+    def block(self, shape: Sequence[int], most_pixels: int) -> tuple[int, ...]:
+        """What the kernels take at once of an array: a volume, a movie, or a batch of frames."""
+        block = [length if axis in self.joint_axes else 1 for axis, length in enumerate(shape)]
+        if self.frame_axes and len(self.grid_spacing) == 2 and not self.timed:
+            longest = max(self.frame_axes, key=lambda axis: self.shape[axis])
+            block[longest] = min(max(1, most_pixels // math.prod(block)), shape[longest])
+        return tuple(block)
 
     def blocks(self, within: Index, most_pixels: int) -> Iterator[Index]:
-        """Split one channel into volumes, or into batches of 2-D frames up to `most_pixels`."""
-        longest = max(self.frame_axes, key=lambda axis: self.shape[axis], default=None)
-        pixels = math.prod(within[axis].stop - within[axis].start for axis in self.smoothed_axes)
-        batch = max(1, most_pixels // pixels) if len(self.grid_spacing) == 2 else 1
-        if self.timed:
-            longest, batch = self.time_axis, max(self.shape)
-        runs = []
-        for axis in self.frame_axes:
-            start, stop, count = (
-                within[axis].start,
-                within[axis].stop,
-                batch if axis == longest else 1,
-            )
-            runs.append([slice(i, min(i + count, stop)) for i in range(start, stop, count)])
-        for place in np.ndindex(*map(len, runs)):
-            chosen = {a: run[i] for a, run, i in zip(self.frame_axes, runs, place, strict=True)}
-            yield self.index(chosen, within)
+        return cut(within, self.block(shape_of(within), most_pixels))
 
     def canonical(self, block: Any) -> Any:
         """One of `blocks`, as a (planes, rows, columns) view."""
@@ -176,27 +172,6 @@ class Layout:
         order = [axis for axis in range(len(shape)) if axis not in self.smoothed_axes]
         order += self.smoothed_axes
         return volume.reshape([shape[axis] for axis in order]).transpose(np.argsort(order))
-
-
-def shape_of(index: Index) -> tuple[int, ...]:
-    return tuple(side.stop - side.start for side in index)
-
-
-def size_of(index: Index) -> int:
-    return math.prod(shape_of(index))
-
-
-def inside(inner: Index, outer: Index) -> Index:
-    """`inner`, counted from the corner of `outer`."""
-    return tuple(
-        slice(a.start - b.start, a.stop - b.start) for a, b in zip(inner, outer, strict=True)
-    )
-
-
-def overlap(one: Index, other: Index) -> Index:
-    return tuple(
-        slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(one, other, strict=True)
-    )
 
 
 def checked_axes(axes: Any) -> str:

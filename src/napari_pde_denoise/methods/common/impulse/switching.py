@@ -8,11 +8,19 @@ from pydantic import model_validator
 
 from ....solver.grid import Field, Grid, mirror
 from ....solver.image.sample import Sample
+from ....solver.map import DIFFUSIVITY, Map
 from ....solver.method import Evolution, Family, Method
 from ....solver.settings import INTENSITY, known, setting
 
 CLEAN, POSSIBLY_CORRUPTED, CORRUPTED = range(3)
 SLACK = 1e-3  # of a level: a difference of exactly a threshold stays on its side in any unit
+DETECTION = Map(
+    "detection",
+    "Labels: 1 marks a pixel that may be corrupted, and 2 one that is.",
+    "uint8",
+    recorded=True,
+    labels=("#f0e442", "#d55e00"),
+)
 
 
 class RangedMethod(Method):
@@ -54,7 +62,7 @@ class RangedMethod(Method):
 class Switching(Method):
     """Changes only the pixels that it flags, and records which."""
 
-    recorded: ClassVar[dict[str, str]] = {"detection": "uint8"}
+    maps: ClassVar[tuple[Map, ...]] = (DIFFUSIVITY, DETECTION)
 
     def candidates(self, sample: Sample) -> Sequence[Method]:
         """SURE does not hold for impulses, so there is nothing to compare."""
