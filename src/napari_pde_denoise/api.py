@@ -179,7 +179,8 @@ def suggest(
     """
     method = leaving_out(padding, _checked(method))
     with cancellable(cancel):
-        return Plan.of(Source.of(image, axes, spacing), method, least_risky).method
+        source = Source.of(image, axes, spacing)
+        return Plan.of(source, method, lambda each, sample: (least_risky(each, sample), {})).method
 
 
 def leaving_out(padding: Padding, method: Method) -> Method:

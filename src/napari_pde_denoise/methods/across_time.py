@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..noise.estimate import estimate_noise, noise_level
+from ..noise.estimate import estimate_noise, noise_findings
 from ..solver.compose import Chain, changed_stages, plain_methods
 from ..solver.grid import Array, Field, Grid, Spacing
 from ..solver.image.sample import Sample
@@ -83,11 +83,13 @@ class AcrossTime(Method):
     def resolve(self, sample: Sample) -> Self:
         noise, coarse = self.noise, self.coarse_noise
         if noise is None:
-            noise_level(sample)
             noise = sample.estimate(estimate_noise).terms
         if coarse is None:
             coarse = sample.estimate(measure_changes).coarse_noise if self.noise is None else 1.0
         return self.replace(noise=noise, coarse_noise=coarse)
+
+    def findings(self, sample: Sample) -> dict[str, Any]:
+        return noise_findings(sample, self.noise is None)
 
     def check(self, spacing: Spacing) -> None:
         if self.noise and not all(0 <= term <= 1e100 for term in self.noise[:3]):

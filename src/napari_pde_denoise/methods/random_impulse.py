@@ -81,13 +81,15 @@ class RandomImpulseTV(Switching, RangedMethod):
         density = self.density
         if density is None:
             density = round(random_density(sample, *known(method.value_range)), 3)
-        sample.findings["density"] = density
         needed = biharmonic_iterations(density)
         if self.detector == "deng":
             needed = ITERATIONS[np.abs(DENSITIES - density).argmin()]
         return method.replace(
             density=density, iterations=needed if self.iterations is None else self.iterations
         )
+
+    def findings(self, sample: Sample) -> dict[str, Any]:
+        return {"density": self.resolve(sample).density}
 
     def steps(self, spacing: Spacing) -> int:
         return known(self.iterations)

@@ -78,7 +78,6 @@ class SaltPepperTV(Switching, RangedMethod):
         density = self.density
         if density is None:
             density = extreme_density(sample.patches, *known(method.value_range))
-        sample.findings["density"] = density
         if self.fill == "biharmonic":
             needed = biharmonic_iterations(density)
         else:
@@ -86,6 +85,9 @@ class SaltPepperTV(Switching, RangedMethod):
             needed = table[_column(density)]
         iterations = needed if self.iterations is None else self.iterations
         return method.replace(density=density, iterations=iterations)
+
+    def findings(self, sample: Sample) -> dict[str, Any]:
+        return {"density": self.resolve(sample).density}
 
     def steps(self, spacing: Spacing) -> int:
         return known(self.iterations)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -96,14 +96,16 @@ class SRAD(BlindFlow):
         flow = self
         if flow.q0 is None:
             self._refuse_negatives(sample.values)
-            level = sample.findings["speckle"] = _typical_speckle(sample, self.log_compressed)
-            flow = flow.replace(q0=level or 1e-6)
+            flow = flow.replace(q0=_typical_speckle(sample, self.log_compressed) or 1e-6)
         if flow.decay is not None:
             return flow
         if flow.time is not None or has_coarse_speckle(sample):
             return flow.replace(decay=USUAL_DECAY)
         tried = [flow.replace(decay=decay) for decay in DECAYS]
         return min(tried, key=lambda each: best_time(each, sample)[1])
+
+    def findings(self, sample: Sample) -> dict[str, Any]:
+        return {} if self.q0 else {"speckle": _typical_speckle(sample, self.log_compressed)}
 
     def stopping_time(self, sample: Sample) -> float:
         return COARSE_TIME if has_coarse_speckle(sample) else super().stopping_time(sample)

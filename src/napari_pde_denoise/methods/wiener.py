@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
-from ..noise.estimate import noise_level
+from ..noise.estimate import noise_findings, noise_level
 from ..solver.grid import Field, Grid, Mesh
 from ..solver.image.sample import Sample
 from ..solver.map import DIFFUSIVITY, Map
@@ -58,6 +58,9 @@ class Wiener(WindowFilter):
 
     def resolve(self, sample: Sample) -> Method:
         return self.replace(noise=noise_level(sample)) if self.noise is None else self
+
+    def findings(self, sample: Sample) -> dict[str, Any]:
+        return noise_findings(sample, self.noise is None)
 
     def candidates(self, sample: Sample) -> Sequence[Method]:
         return [method.replace(noise=None) for method in super().candidates(sample)]

@@ -125,14 +125,17 @@ def _tails(spikiness: Array, brightness: Array, coarse: Array, noise: Noise) -> 
 
 
 def noise_level(sample: Sample) -> float:
-    """The noise's standard deviation, in the image's units. It is noted in `Result.info`."""
-    level = sample.findings["noise"] = sample.estimate(estimate_noise).level
-    return level
+    """The noise's standard deviation, in the image's units."""
+    return sample.estimate(estimate_noise).level
+
+
+def noise_findings(sample: Sample, estimated: bool) -> dict[str, float]:
+    """The findings of a method that has `estimated` a setting from the noise."""
+    return {"noise": noise_level(sample)} if estimated else {}
 
 
 def noise_scale(sample: Sample) -> float:
     """The typical noise level, as a unit for contrasts and weights: never zero."""
-    noise_level(sample)
     return sample.estimate(estimate_noise).typical or 1e-6 * float(np.ptp(sample.values)) or 1.0
 
 

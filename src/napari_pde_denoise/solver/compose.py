@@ -62,11 +62,16 @@ class Chain(_Composite):
         return type(self)(methods)
 
     def resolve(self, sample: Sample) -> Method:
-        resolved = []
+        return self.decide(sample)[0]
+
+    def decide(self, sample: Sample) -> tuple[Method, dict[str, Any]]:
+        stages, findings = [], {}
         for method in self.methods:
-            resolved.append(method.resolve(sample))
-            sample = sample_after(sample, resolved[-1])
-        return Chain(resolved)
+            stage, found = method.decide(sample)
+            stages.append(stage)
+            findings.update(found)
+            sample = sample_after(sample, stage)
+        return Chain(stages), findings
 
 
 class PerChannel(_Composite):

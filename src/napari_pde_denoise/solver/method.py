@@ -228,6 +228,14 @@ class Method(BaseModel):
         """This method with every unset setting estimated."""
         return self
 
+    def findings(self, sample: Sample) -> dict[str, Any]:
+        """What `Result.info` should say about the estimates that `resolve` makes."""
+        return {}
+
+    def decide(self, sample: Sample) -> tuple["Method", dict[str, Any]]:
+        """The resolved method and its findings."""
+        return self.resolve(sample), self.findings(sample)
+
     def candidates(self, sample: Sample) -> Sequence["Method"]:
         """The variants among which `suggest` chooses. By default, everything estimated afresh."""
         return [self.replace(**{item.name: None for item in self.settings() if item.estimated})]

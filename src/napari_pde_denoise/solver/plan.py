@@ -14,6 +14,8 @@ from .method import Method
 
 EDGES = "edges"  # a map that every result has
 
+Decide = Callable[[Method, Sample], tuple[Method, dict[str, Any]]]
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -27,7 +29,7 @@ class Plan:
         cls,
         source: Source,
         method: Method,
-        resolve: Callable[[Method, Sample], Method] = lambda method, sample: method.resolve(sample),
+        decide: Decide = lambda method, sample: method.decide(sample),
     ) -> "Plan":
         layout = source.layout
         given = [method.for_channel(n, len(layout.channels)) for n in range(len(layout.channels))]
@@ -35,9 +37,9 @@ class Plan:
             stage.check(layout.grid_spacing)  # before any pixel is read
         methods, findings = [], []
         for each, channel in zip(given, layout.channels, strict=True):
-            sample = Sample.of(source, channel)
-            methods.append(resolve(each, sample))
-            findings.append(sample.findings)
+            resolved, found = decide(each, Sample.of(source, channel))
+            methods.append(resolved)
+            findings.append(found)
             for stage in methods[-1].stages():
                 stage.check(layout.grid_spacing)
         return cls(tuple(methods), tuple(findings))

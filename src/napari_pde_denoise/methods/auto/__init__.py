@@ -51,6 +51,4 @@ class Auto(Wishes):
     def decide(self, sample: Sample) -> tuple[Method, dict[str, Any]]:
         facts = diagnose(sample, self.ultrasound)
         choice = choose(facts, self)
-        found = findings(facts, self, choice)
-        sample.findings.update(found)
-        return choice.method, found
+        return choice.method, findings(facts, self, choice)

@@ -1,9 +1,9 @@
 """Flows that find their own stopping time."""
 
 from collections.abc import Sequence
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
-from ...noise.estimate import noise_scale
+from ...noise.estimate import noise_findings, noise_scale
 from ...noise.risk import best_time
 from ...solver.flow import Flow
 from ...solver.image.sample import Sample
@@ -35,6 +35,9 @@ class ContrastFlow(BlindFlow):
         if self.contrast is not None:
             return self
         return self.replace(contrast=self.contrast_in_deviations * noise_scale(sample))
+
+    def findings(self, sample: Sample) -> dict[str, Any]:
+        return noise_findings(sample, self.contrast is None)
 
     def candidates(self, sample: Sample) -> Sequence[Method]:
         usual = self.contrast_in_deviations * noise_scale(sample)

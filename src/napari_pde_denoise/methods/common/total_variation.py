@@ -1,11 +1,11 @@
 """What the total-variation methods share."""
 
 from collections.abc import Mapping, Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
-from ...noise.estimate import noise_scale
+from ...noise.estimate import noise_findings, noise_scale
 from ...noise.risk import least_risky
 from ...solver.grid import Field, Grid, Mesh, Spacing
 from ...solver.image.sample import Sample
@@ -38,6 +38,9 @@ class Minimiser(Method):
         le=1e100,
     )
     iterations: int
+
+    def findings(self, sample: Sample) -> dict[str, Any]:
+        return noise_findings(sample, self.weight is None)
 
     def candidates(self, sample: Sample) -> Sequence[Method]:
         return [self.replace(weight=0.25 * 1.3**n * noise_scale(sample)) for n in range(13)]

@@ -162,7 +162,7 @@ def sample_after(sample: Sample, method: Method) -> Sample:
     """The sample as a resolved method leaves it."""
     if method.frame_reach:  # later stages are set for single frames, and weakened as they run
         return sample
-    return sample.mapped(lambda block: solve(method, block, sample.spacing)[0])
+    return sample.mapped(lambda block, box: solve(method.within(box), block, sample.spacing)[0])
 
 
 def states(flow: Flow, volume: Array, spacing: Spacing, times: Sequence[float]) -> Iterator[Array]:

@@ -1,9 +1,10 @@
 """The bounded part of an image from which settings are estimated."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property, partial
+from itertools import groupby
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,6 +15,7 @@ from .layout import Index, Layout
 from .source import Source
 
 Estimate = TypeVar("Estimate")
+JointWork = Callable[[list[Array], Index], list[Array]]
 
 SAMPLE_PIXELS = 1 << 19
 PATCHES = 16  # into which the sample of a larger image is split
@@ -21,7 +23,7 @@ MOST_FRAMES = 64
 WHOLE_PLANES, LARGEST_PLANE = 4, 1 << 22
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Sample:
     """Parts of one channel, as the stages so far leave them. They are read when first needed.
 
@@ -30,18 +32,45 @@ class Sample:
 
     source: Source
     channel: Index
-    earlier: "Sample | None" = None  # this sample is what `work` makes of that one
-    work: Callable[[Array], Array] = lambda block: block
-    findings: dict[str, Any] = field(default_factory=dict)
+    previous: "Sample | None" = None  # the sample before the last stage
+    _compute: Callable[[list[Index] | None], Array] | None = None  # these parts, or the patches
     _estimates: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, source: Source, channel: Index) -> "Sample":
         return cls(source, channel)
 
-    def mapped(self, work: Callable[[Array], Array]) -> "Sample":
-        """The sample as `work` leaves each of its blocks."""
-        return Sample(self.source, self.channel, self, work, self.findings)
+    def mapped(self, work: Callable[[Array, Index], Array]) -> "Sample":
+        """The sample as `work(block, box)` leaves it. The box is along the smoothed axes."""
+        return Sample.mapped_together([self], lambda blocks, box: [work(blocks[0], box)])[0]
+
+    @staticmethod
+    def mapped_together(samples: Sequence["Sample"], work: JointWork) -> list["Sample"]:
+        """The same for several channels: `work` takes a block of each, and gives one for each."""
+        layout = samples[0].layout
+
+        def worked(indices: list[Index], parts: list[Array]) -> list[Array]:
+            """Consecutive parts that have the same box go as one batch."""
+            boxes = [tuple(index[axis] for axis in layout.smoothed_axes) for index in indices]
+            results = []
+            for box, numbers in groupby(range(len(boxes)), boxes.__getitem__):
+                batch = list(numbers)
+                for blocks in zip(*(samples[0].blocks(each[batch]) for each in parts), strict=True):
+                    results.append(work(list(blocks), box))
+            joined = [np.concatenate(each, dtype=np.float64) for each in zip(*results, strict=True)]
+            return [_with_nan_for_infinity(each.reshape(parts[0].shape)) for each in joined]
+
+        @cache
+        def patches() -> list[Array]:
+            indices = patch_indices(layout, samples[0].channel)
+            return worked(indices, [sample.patches for sample in samples])
+
+        def compute(number: int, indices: list[Index] | None) -> Array:
+            if indices is None:
+                return patches()[number]
+            return worked(indices, [sample.read(indices) for sample in samples])[number]
+
+        return [Sample(s.source, s.channel, s, partial(compute, n)) for n, s in enumerate(samples)]
 
     @property
     def layout(self) -> Layout:
@@ -59,8 +88,8 @@ class Sample:
     @cached_property
     def patches(self) -> Array:
         """(patches, planes, rows, columns) in float64, with NaN in the holes."""
-        if self.earlier:
-            return self._worked(self.earlier.patches)
+        if self._compute:
+            return self._compute(None)
         return self.read(patch_indices(self.layout, self.channel))
 
     @property
@@ -69,7 +98,7 @@ class Sample:
 
         Patches can miss a corner.
         """
-        indices = [] if self.earlier else plane_indices(self.layout, self.channel)
+        indices = [] if self.previous else plane_indices(self.layout, self.channel)
         planes = self._read_source(indices, self.source.float_type) if indices else self.patches
         return planes.reshape(-1, *planes.shape[-2:])
 
@@ -81,9 +110,10 @@ class Sample:
 
     def read(self, indices: list[Index]) -> Array:
         """Other parts, in the form of `patches`. All have one shape, and each is in one frame."""
-        if self.earlier:
-            return self._worked(self.earlier.read(indices))
-        return self._read_source(indices, np.float64)
+        if self._compute:
+            return self._compute(indices)
+        own = {axis: self.channel[axis] for axis in self.layout.channel_axes}
+        return self._read_source([self.layout.index(own, index) for index in indices], np.float64)
 
     def blocks(self, patches: Array) -> list[Array]:
         """Patches as the solver takes them: 3-D ones singly, 2-D ones as one batch."""
@@ -98,10 +128,6 @@ class Sample:
     def _read_source(self, indices: list[Index], dtype: DTypeLike) -> Array:
         parts = [self.layout.canonical(part) for part in self.source.read_many(indices)]
         return _with_nan_for_infinity(np.array(parts, dtype))
-
-    def _worked(self, parts: Array) -> Array:
-        results = [self.work(block) for block in self.blocks(parts)]
-        return _with_nan_for_infinity(np.array(results, np.float64).reshape(parts.shape))
 
 
 def _with_nan_for_infinity(values: Array) -> Array:

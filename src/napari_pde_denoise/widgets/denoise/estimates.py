@@ -2,6 +2,7 @@
 
 import threading
 from itertools import count
+from typing import Any
 
 import numpy as np
 from psygnal import Signal
@@ -46,12 +47,10 @@ class Planner:
     def _resolved(self, method: Method) -> Plan:
         channels = count()
 
-        def resolve(part: Method, fresh: Sample) -> Method:
-            sample = self._samples.setdefault(next(channels), fresh)
-            sample.findings = fresh.findings
-            return part.resolve(sample)
+        def decide(part: Method, fresh: Sample) -> tuple[Method, dict[str, Any]]:
+            return part.decide(self._samples.setdefault(next(channels), fresh))
 
-        return Plan.of(self.source, method, resolve)
+        return Plan.of(self.source, method, decide)
 
 
 class Estimates:
