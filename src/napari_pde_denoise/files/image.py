@@ -3,12 +3,15 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from itertools import permutations
 from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..solver.image.layout import SPATIAL, Layout, checked_spacing, default_axes
+from .inputs import Input
+from .slices import Slices
 
 Window = tuple[float, float]
 Header = dict[str, Any]  # arguments for `described`
@@ -17,6 +20,7 @@ PER_CHANNEL = (
     *("channel_names", "channel_colours", "channel_windows"),
     *("emission_wavelengths", "excitation_wavelengths"),
 )
+SIDES = ("LR", "PA", "IS")  # of a patient, at the low and high end of each of an affine's axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +81,10 @@ class ImageFile:
     """Of a TIFF that is written from it: "zlib", "lzw" or "zstd". Set if it came from one."""
     unread: tuple[str, ...] = ()
     """What else the file holds, which no output gets, such as "its labels"."""
+    slice_positions: NDArray[np.floating] | None = field(default=None, repr=False)
+    """Of uneven or tilted slices: where each one begins, as an (X, Y, Z) index of `affine`."""
+    inputs: tuple[Input, ...] = field(default=(), repr=False)
+    """The files and folders that it is read from, as they were when it was opened."""
 
     def __post_init__(self) -> None:
         for name in ("spacing", "origin"):
@@ -114,6 +122,54 @@ class ImageFile:
         units = dict.fromkeys(self.sizes, self.unit) | {"T": self.interval and self.time_unit}
         return tuple(units.get(letter) or None for letter in self.axes)
 
+    @property
+    def orientation(self) -> dict[str, str]:
+        """By axis letter, the patient's side towards which the index grows: one of "LRPAIS".
+
+        It is empty if the file does not place the image in a patient.
+        """
+        placed = self.extras.get("nifti", {}).get("placed", True)
+        if self.affine is None or not placed or not np.isfinite(self.affine).all():
+            return {}
+        cosines = directions_in(self.affine)
+        rows = max(permutations(range(3)), key=lambda rows: np.abs(cosines[rows, range(3)]).sum())
+        return {
+            axis: SIDES[row][int(cosines[row, column] > 0)]
+            for column, (axis, row) in enumerate(zip("XYZ", rows, strict=True))
+            if axis in self.axes
+        }
+
+    @property
+    def irregular_slices(self) -> Slices | None:
+        """Where `slice_positions` puts the slices; None if it does not describe this array."""
+        positions = self.slice_positions
+        if positions is None or self.affine is None or not set("ZYX") <= set(self.axes):
+            return None
+        fits = len(positions) == self.shape[self.axes.index("Z")] > 1
+        return Slices.of(self.affine, positions) if fits else None
+
+    @property
+    def geometry_remarks(self) -> tuple[str, ...]:
+        """Sentences on uneven or tilted slices."""
+        slices = self.as_volume().irregular_slices
+        return slices.remarks(self.unit) if slices else ()
+
+    def as_volume(self) -> Self:
+        """With its Z axis back, if `with_axes` renamed that to I to denoise slice by slice.
+
+        Returns
+        -------
+        ImageFile
+            A copy that shares the pixels, or the image itself.
+        """
+        z = self.extras.get("former_z")
+        if not z or "Z" in self.axes or self.axes.count("I") != 1:
+            return self
+        axes = self.axes.replace("I", "Z")
+        spacing = spacing_from(axes, self.sizes | {"Z": z["size"]})[0]
+        origin = origin_from(axes, self.position | {"Z": z["position"]})
+        return replace(self, axes=axes, spacing=spacing, origin=origin)
+
     def with_axes(self, axes: str) -> Self:
         """The same array with its axes named anew. A pixel size stays with its axis.
 
@@ -138,6 +194,9 @@ class ImageFile:
         spacing, remarks = spacing_from(axes, {new: self.sizes.get(old) for old, new in pairs})
         origin = origin_from(axes, {new: self.position.get(old) for old, new in pairs})
         image = replace(self, axes=axes, spacing=spacing, origin=origin, axes_guessed=False)
+        if ("Z", "I") in pairs and not self.axes_guessed:
+            z = {"size": self.sizes.get("Z"), "position": self.position.get("Z")}
+            image = replace(image, extras={**self.extras, "former_z": z})
         return with_fitting_channels(replace(image, remarks=self.remarks + remarks))
 
     def with_spacing(self, spacing: Sequence[float]) -> Self:
@@ -167,7 +226,9 @@ class ImageFile:
         ImageFile
             A copy with no lookup table, display range, inversion, padding value or modality.
         """
-        extras = {key: value for key, value in self.extras.items() if key == "nifti"}
+        extras = {
+            key: self.extras[key] for key in ("nifti", "nrrd", "former_z") if key in self.extras
+        }
         unset: dict[str, Any] = dict.fromkeys(("palette", "window", "padding", "modality"))
         return replace(self, inverted=False, channel_windows=(), extras=extras, **unset)
 
@@ -187,7 +248,10 @@ class ImageFile:
         axes = "".join(self.axes[axis] for axis in order)
         spacing = self.spacing and tuple(self.sizes[letter] for letter in spatial(axes))
         data, origin = np.transpose(self.data, order), origin_from(axes, self.position)
-        return replace(self, data=data, axes=axes, spacing=spacing, origin=origin)
+        extras = dict(self.extras)
+        if axes != self.axes:  # its planes are no longer the frames of the DICOM files
+            extras.pop("dicom", None)
+        return replace(self, data=data, axes=axes, spacing=spacing, origin=origin, extras=extras)
 
 
 def described(
@@ -217,7 +281,7 @@ def described(
         origin=origin_from(axes, position or {}),
         interval=interval,
         time_unit=image.time_unit if interval else None,
-        remarks=(*image.remarks, *assumed),
+        remarks=(*image.geometry_remarks, *image.remarks, *assumed),
     )
 
 

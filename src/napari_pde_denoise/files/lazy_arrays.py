@@ -1,13 +1,15 @@
 """Arrays that stay on disk until they are sliced."""
 
+import errno
 import gzip
-import itertools
 import math
 import operator
 import os
+import shutil
 import threading
 import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -15,9 +17,13 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..solver.image.layout import Index, shape_of
+from ..solver.image.boxes import Index, shape_of
+from ..solver.image.boxes import block_shape as block_shape
+from ..solver.image.boxes import boxes as boxes
+from .memory_limit import shown_bytes
 
 WINDOW_BYTES = 1 << 24  # of a raw file that is mapped at a time
+DEFLATE_RATIO = 1032  # the most by which zlib and gzip can compress
 
 
 class Stored:
@@ -98,10 +104,12 @@ class Raw(Stored):
 
     def allocated(self) -> Self:
         """Claim the space now: a full disk under a memory map ends the process without a word."""
-        with self.path.open("ab") as file:
-            if hasattr(os, "posix_fallocate"):
-                os.posix_fallocate(file.fileno(), 0, self.end)
-            elif file.tell() < self.end:
+        self.path.touch()
+        with self.path.open("r+b") as file:  # glibc cannot reserve space in a file opened to append
+            missing = self.end - file.seek(0, os.SEEK_END)
+            if not _reserve(file.fileno(), self.end) and missing > 0:
+                if 0 < shutil.disk_usage(self.path).free < missing:  # some mounts always say 0
+                    raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(self.path))
                 file.truncate(self.end)
         return self
 
@@ -139,6 +147,19 @@ class Raw(Stored):
                 yield place, np.ndarray(lengths, self.stored_type, mapped, strides=strides)
 
 
+def _reserve(descriptor: int, size: int) -> bool:
+    """Whether the space is claimed. macOS, Windows, older NFS and many FUSE mounts cannot."""
+    if not hasattr(os, "posix_fallocate"):
+        return False
+    try:
+        os.posix_fallocate(descriptor, 0, size)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        return False
+    return True
+
+
 class Zipped(Stored):
     """Raw values inside a gzip file. Reading them in order unpacks the file once."""
 
@@ -155,17 +176,36 @@ class Zipped(Stored):
             for place in np.ndindex(out.shape[:-2]):
                 index = [part.start + n for part, n in zip(box, place, strict=False)]
                 number = int(np.ravel_multi_index(index, self.shape[:-2])) if index else 0
-                self._file.seek(self._raw.offset + number * size)
-                plane = np.frombuffer(self._file.read(size), self._raw.stored_type)
+                unpacked = self._unpacked(self._raw.offset + number * size, size)
+                plane = np.frombuffer(unpacked, self._raw.stored_type)
                 out[place] = plane.reshape(self.shape[-2:])[box[-2:]]
             if self._file.tell() == self._raw.end:
                 self._file.read(1)  # reaching the end checks the checksum
         return out
 
+    def _unpacked(self, start: int, size: int) -> bytes:
+        with suppress(EOFError):
+            self._file.seek(start)
+            if len(content := self._file.read(size)) == size:
+                return content
+        raise ValueError("It is truncated. Copy it again.")
+
 
 def unzipped(raw: Raw) -> Stored:
     """The values, whether or not their file is a .gz."""
-    return Zipped(raw) if raw.path.suffix.lower() == ".gz" else raw.checked()
+    if raw.path.suffix.lower() != ".gz":
+        return raw.checked()
+    check_claim(raw.end, raw.path.stat().st_size)
+    return Zipped(raw)
+
+
+def check_claim(claimed: int, stored: int, best_ratio: float = DEFLATE_RATIO) -> None:
+    """Refuse a header that promises more bytes than the compressed ones can unpack to."""
+    if claimed > stored * best_ratio:
+        raise ValueError(
+            f"It is truncated or damaged: its header claims {shown_bytes(claimed)} of pixels, "
+            f"which {shown_bytes(stored)} cannot hold. Copy it again."
+        )
 
 
 def transposed(stored: Stored, order: Sequence[int]) -> Stored:
@@ -212,23 +252,6 @@ def chunk_shape(data: Any) -> tuple[int, ...]:
     """The largest chunk of any array."""
     chunks = getattr(data, "chunks", None) or (1,) * len(data.shape)
     return tuple(int(np.max(sizes)) for sizes in chunks)
-
-
-def block_shape(shape: Sequence[int], chunks: Sequence[int], pixels: int) -> tuple[int, ...]:
-    """Whole chunks, joined from the last axis on, up to about that many pixels."""
-    block = [min(pair) for pair in zip(chunks, shape, strict=True)]
-    for axis in reversed(range(len(shape))):
-        block[axis] = min(shape[axis], block[axis] * max(1, pixels // math.prod(block)))
-    return tuple(block)
-
-
-def boxes(shape: Sequence[int], block: Sequence[int]) -> Iterator[Index]:
-    """The boxes that cover an array, in the order of a file."""
-    runs = (
-        [slice(start, min(start + size, length)) for start in range(0, length, size)]
-        for length, size in zip(shape, block, strict=True)
-    )
-    return itertools.product(*runs)
 
 
 @dataclass(frozen=True)

@@ -28,13 +28,22 @@ FIELD_NAMES = {
 EXTRA_NAMES = {  # by format and key in `ImageFile.extras`
     "nifti.timed": "its slice timing",
     "tiff.curve": "ImageJ's calibration of the values",
+    "tiff.tables": "ImageJ's lookup table",
     "tiff.planes": "each plane's time, exposure and stage position",
 }
 
 
 def losses(path: Path, image: ImageFile, dtype: Any) -> Iterator[str]:
     """Sentences on what is missing from the image once it is written to `path` in that type."""
-    places = writer_for(path).places(image, np.dtype(np.dtype(dtype).name), path.name)
+    writer, image, dtype = writer_for(path), image.as_volume(), np.dtype(np.dtype(dtype).name)
+    places, slices = writer.places(image, dtype, path.name), image.irregular_slices
+    if regridding := writer.regridding(image, dtype, path.name):
+        yield regridding.remark
+    if slices and slices.is_tilted and "affine" in places and "slice_positions" not in places:
+        yield (
+            f"The tilt of {slices.tilt:.3g} degrees is kept in the NIfTI's sform. A program that "
+            "reads only the qform, as ITK does here, shows the slices without it."
+        )
     if hidden := [FIELD_NAMES[name] for name in _given(image) if name not in places]:
         yield f"Only this package will find {_listed(hidden)}: the format has no place for that."
     held = {

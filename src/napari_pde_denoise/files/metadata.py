@@ -12,14 +12,16 @@ from .units import converted, symbol
 
 KEY = "pde-denoise"
 PLAIN = (*PER_CHANNEL, "window", "inverted", "padding", "modality")  # stored as they are
-FIELDS = ("spacing", "interval", "origin", "affine", "palette", *PLAIN)
+FIELDS = ("spacing", "interval", "origin", "affine", "slice_positions", "palette", *PLAIN)
 
 Metadata = dict[str, Any]
 
 
 def is_given(value: Any) -> bool:
-    """Zero is a value; None, False and an empty list are not."""
-    return not (value is None or value is False or (isinstance(value, tuple | list) and not value))
+    """Zero is a value; None, False and an empty collection are not."""
+    return not (
+        value is None or value is False or (isinstance(value, tuple | list | dict) and not value)
+    )
 
 
 def metadata_for(image: ImageFile, recipe: dict[str, Any] | None) -> Metadata:
@@ -59,13 +61,16 @@ def supplemented(image: ImageFile, metadata: Metadata) -> ImageFile:
     found = {name: _tuples(metadata[name]) for name in PLAIN if name in metadata}
     if "affine" in metadata:
         found["affine"] = np.array(metadata["affine"], float).reshape(4, 4)
+    if "slice_positions" in metadata:
+        found["slice_positions"] = np.array(metadata["slice_positions"], float).reshape(-1, 3)
     if "palette" in metadata:
         found["palette"] = np.array(metadata["palette"], np.uint16).reshape(3, -1)
     factor = converted(1.0, metadata.get("unit"), image.unit)
     position = {axis: factor * place for axis, place in metadata.get("origin", {}).items()}
     found["origin"] = origin_from(image.axes, position)
     lacking = {name: value for name, value in found.items() if not is_given(getattr(image, name))}
-    return with_fitting_channels(replace(image, **lacking))
+    image = with_fitting_channels(replace(image, **lacking))
+    return replace(image, remarks=tuple(dict.fromkeys((*image.geometry_remarks, *image.remarks))))
 
 
 def _tuples(value: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +11,7 @@ import numpy as np
 
 from .formats import checked_series, kind_of, reader_for
 from .image import ImageFile
+from .inputs import inputs_at
 from .lazy_arrays import size_of
 from .memory_limit import default_budget
 from .metadata import Metadata
@@ -102,6 +103,14 @@ def read(
         return image if lazy else replace(image, data=loaded(image.data))
 
 
+def coarser_levels(path: PathLike, series: int | None = None) -> list[Any]:
+    """The lazy arrays of a file's pyramid below its full resolution, finest first."""
+    with reading(path):
+        reader = reader_for(Path(path))
+        has_pyramids = hasattr(reader, "coarser_levels")
+        return reader.coarser_levels(Path(path), series) if has_pyramids else []
+
+
 def loaded(data: Any) -> Any:
     """Any array in memory. A masked one keeps its mask."""
     return data.compute() if hasattr(data, "dask") else np.asanyarray(data[...])
@@ -128,7 +137,7 @@ def read_recipe(path: PathLike) -> "Recipe":
         if image.suffix.lower() != ".npy" or not image.is_file():
             return Recipe.load(path)
         path = image
-    metadata = _opened(path, None)[1]
+    metadata = metadata_of(path)
     if "recipe" not in metadata:
         raise ValueError(f"{path}: It holds no recipe. Give a denoised image, or a JSON recipe.")
     try:
@@ -137,9 +146,25 @@ def read_recipe(path: PathLike) -> "Recipe":
         raise ValueError(f"{path}: {error}") from None
 
 
+def metadata_of(path: PathLike) -> Metadata:
+    """What this package stored in an output; empty for any other image."""
+    return _opened(path, None)[1]
+
+
+def stored_recipe(path: PathLike) -> "Recipe | None":
+    """The recipe inside an image; None if it has none that this version understands."""
+    with suppress(ValueError):
+        return read_recipe(path)
+    return None
+
+
 def _opened(path: PathLike, series: int | None) -> tuple[ImageFile, Metadata]:
     with reading(path):
         image, metadata = reader_for(Path(path)).open_image(Path(path), series)
+        if min(image.shape, default=1) < 1:
+            raise ValueError(f"It holds no pixels: its header gives the shape {image.shape}.")
+        named = () if Path(path).is_dir() else inputs_at([Path(path)])
+        image = replace(image, inputs=tuple(dict.fromkeys((*named, *image.inputs))))
         if series is not None:
             image = replace(image, series=checked_series(series, image.series_count))
         return image, metadata

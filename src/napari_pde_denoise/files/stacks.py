@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..solver.image.layout import Index, shape_of
+from ..solver.image.boxes import Index, shape_of
 from .formats import kind_of
 from .image import ImageFile, described, sorting
+from .inputs import inputs_at
 from .lazy_arrays import Decoded
 
 ORDER = "TZCYX"
@@ -75,6 +76,8 @@ def stacked(paths: Sequence[Path], axis: str, describe: Callable[[Path], ImageFi
 
     data = Decoded(inserted(first.shape, len(paths)), form[1], inserted(first.shape, 1), decode)
     kept = vars(first) | {"remarks": (*first.remarks, f"Joined {len(paths)} files along {axis}.")}
+    kept["inputs"] = tuple(dict.fromkeys((*first.inputs, *inputs_at(paths))))
+    kept["extras"] = {kind: each for kind, each in first.extras.items() if kind != "dicom"}
     kept = {k: v for k, v in kept.items() if k not in ("data", "axes", "spacing", "origin")}
     return described(
         data,

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 if TYPE_CHECKING:
     from ..image import ImageFile
     from ..metadata import Metadata
+    from .regridding import Writer
 
 WRITTEN = {  # suffixes, by module
     "tiff": (".tif", ".tiff", ".btf", ".ome.tif", ".ome.tiff", ".ome.btf"),
@@ -51,10 +52,13 @@ BARE_DICOM = (b"\2\0", b"\10\0")  # with no preamble, it begins with a tag of gr
 
 
 class Format(Protocol):
-    """What a format's module defines. One that is read only has just the first."""
+    """What a format's module defines. One that is only read needs just the first."""
 
     def open_image(self, path: Path, series: int | None) -> "tuple[ImageFile, Metadata]":
         """Read the header, and leave the pixels on disk if the format allows."""
+
+    def coarser_levels(self, path: Path, series: int | None) -> list[Any]:
+        """The lazy arrays of a pyramid below its full resolution, if the format has pyramids."""
 
     def axis_order(self, image: "ImageFile", dtype: Any, name: str) -> tuple[int, ...]:
         """The transposition that the format needs. Refuses an image that it cannot hold."""
@@ -124,6 +128,23 @@ def is_zarr(path: Path) -> bool:
     return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
+def is_replaceable_folder(path: Path) -> bool:
+    """Whether a folder is one image and nothing else, so that an output may take its place."""
+    if is_zarr(path):
+        return True
+    names = [entry.name for entry in path.iterdir() if not entry.name.startswith(".")]
+    return bool(names) and all(re.fullmatch(r"\d{5,}\.dcm", name) for name in names)
+
+
+def has_description(path: Path) -> bool:
+    """Whether a TIFF or a Zarr says more of its image than napari's own reader shows."""
+    try:
+        kind = kind_of(path)
+        return kind in ("tiff", "ome_zarr") and _module(kind).has_description(path)
+    except Exception:  # each library has its own errors for a damaged file
+        return False
+
+
 def is_dicom(path: Path) -> bool:
     """Scanners often give DICOM files no suffix, or .img."""
     if not path.is_file() or path.name.startswith(".") or path.name.upper() == "DICOMDIR":
@@ -181,10 +202,12 @@ def reader_for(path: Path) -> Format:
     raise ValueError(f"It is not an image in a known format. Those are {READABLE}.")
 
 
-def writer_for(path: Path) -> Format:
+def writer_for(path: Path) -> "Writer":
+    from .regridding import Writer
+
     if (suffix := suffix_of(path).lower()) not in WRITABLE_SUFFIXES:
         raise ValueError(f"{path.name} is in no format that can be written. End it in {WRITABLE}.")
-    return _module(MODULES[suffix])
+    return Writer(_module(MODULES[suffix]))
 
 
 def checked_series(series: int | None, count: int) -> int:

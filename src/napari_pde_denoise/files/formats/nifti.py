@@ -15,6 +15,7 @@ from nibabel.nifti1 import Nifti1Extension
 from numpy.typing import NDArray
 
 from ..image import ImageFile, described, sorting, window_from
+from ..inputs import inputs_at
 from ..lazy_arrays import Decoded, Raw, Stored, rescaled, unzipped
 from ..metadata import Metadata, decoded, encoded, supplemented
 from ..units import UNITS, converted, symbol
@@ -41,13 +42,17 @@ def open_image(path: Path, series: int | None) -> tuple[ImageFile, Metadata]:
     letters = "XYZTCQQ"[: len(nifti.shape)]
     data = _real_values(Path(nifti.file_map["image"].filename), nifti.dataobj)
     zooms = dict(zip(letters, nifti.header.get_zooms(), strict=True))
-    if not isinstance(nifti, nibabel.Nifti1Pair):  # Analyze, its forerunner
+    is_analyze = not isinstance(nifti, nibabel.Nifti1Pair)  # NIfTI's forerunner
+    if is_analyze:
         nifti = nibabel.Nifti1Pair(nifti.dataobj, nifti.affine)
         nifti.header.set_xyzt_units("mm")
     header = nifti.header
     unit, time_unit = header.get_xyzt_units()
     found = (decoded(extension.get_content()) for extension in header.extensions)
     metadata = next(filter(None, found), {})
+    has_affine = bool(header["qform_code"] or header["sform_code"])
+    # Every NIfTI that is written here has an affine, also one of cells that lie in no patient.
+    placed = has_affine and not is_analyze and ("affine" in metadata or not metadata)
     image = described(
         data,
         letters[::-1] + "S" * (data.ndim - len(letters)),
@@ -56,10 +61,11 @@ def open_image(path: Path, series: int | None) -> tuple[ImageFile, Metadata]:
         interval=zooms.get("T"),
         time_unit=symbol(time_unit),
         affine=nifti.affine,
-        position=None if header["qform_code"] or header["sform_code"] else {},
+        position=None if has_affine else {},
         window=window_from(header["cal_min"], header["cal_max"]),
         unread=("its header extensions",) * (len(header.extensions) > bool(metadata)),
-        extras={"nifti": _geometry(nifti)},
+        extras={"nifti": _geometry(nifti) | {"placed": placed}},
+        inputs=inputs_at(parts_of(path)),
     )
     return supplemented(image, metadata), metadata
 
@@ -160,6 +166,8 @@ def _header(image: ImageFile) -> Any:
     unchanged = kept and np.array_equal(affine, kept["affine"])
     header.set_qform(*(kept["qform"] if unchanged else (_without_shear(affine), "aligned")))
     header.set_sform(*(kept["sform"] if unchanged else (affine, "aligned")))
+    if image.modality and image.affine is None and image.origin is None:
+        header["qform_code"] = header["sform_code"] = 0  # a scan whose sides are not known
     lengths = np.linalg.norm(affine[:3, :3], axis=0)
     header["pixdim"][1:4] = [
         factor * image.sizes[axis] if axis in image.sizes else length

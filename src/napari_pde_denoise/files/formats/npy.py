@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..image import ImageFile
+from ..inputs import inputs_at
 from ..lazy_arrays import Raw, Stored, transposed
 from ..metadata import FIELDS, Metadata, decoded, encoded, image_from
 
@@ -25,7 +27,7 @@ def open_image(path: Path, series: int | None) -> tuple[ImageFile, Metadata]:
         raw = Raw(path, mapped.shape[::-1], mapped.dtype, mapped.offset)
         data = transposed(raw, range(raw.ndim)[::-1])
     metadata = decoded(metadata_path(path).read_bytes()) if metadata_path(path).is_file() else {}
-    return image_from(data, metadata), metadata
+    return replace(image_from(data, metadata), inputs=inputs_at([metadata_path(path)])), metadata
 
 
 def axis_order(image: ImageFile, dtype: Any, name: str) -> tuple[int, ...]:

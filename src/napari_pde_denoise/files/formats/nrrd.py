@@ -10,6 +10,7 @@ import numpy as np
 from nibabel.affines import from_matvec
 
 from ..image import ImageFile, described, positive
+from ..inputs import inputs_at
 from ..lazy_arrays import Decoded, Raw, Stored
 from ..metadata import Metadata
 from ..units import lengths, symbol
@@ -57,9 +58,15 @@ def open_image(path: Path, series: int | None) -> tuple[ImageFile, Metadata]:
         letters[::-1],
         axes_guessed=data.ndim > 2 and not (named or found.get("sizes")),
         unread=("its diffusion gradients",) * any(key.startswith("DWMRI") for key in header),
+        inputs=inputs_at([_data_file(path, header)]),
+        extras={"nrrd": {}},
         **found,
     )
     return image, {}
+
+
+def _data_file(path: Path, header: Any) -> Path:
+    return next((path.parent / header[key] for key in ELSEWHERE if key in header), path)
 
 
 def _pixels(path: Path, header: Any, offset: int) -> Stored:
@@ -68,10 +75,8 @@ def _pixels(path: Path, header: Any, offset: int) -> Stored:
     typed = {key: header[key] for key in ("type", "endian") if key in header}
     dtype = nrrd.read_data(empty | typed, BytesIO()).dtype  # pynrrd knows the types' many names
     if header["encoding"] == "raw" and not any(header.get(key) for key in SKIPS):
-        name = next((header[key] for key in ELSEWHERE if key in header), None)
-        return Raw(
-            path.parent / name if name else path, shape, dtype, 0 if name else offset
-        ).checked()
+        holder = _data_file(path, header)
+        return Raw(holder, shape, dtype, offset if holder == path else 0).checked()
     whole = cache(lambda: nrrd.read(str(path), index_order="C")[0])
     return Decoded(shape, dtype.newbyteorder("="), shape, lambda box: whole()[box])
 

@@ -6,7 +6,7 @@ from typing import Any
 import liffile
 import numpy as np
 
-from ....solver.image.layout import Index, shape_of
+from ....solver.image.boxes import Index, shape_of
 from ...image import Header
 from ...lazy_arrays import Decoded
 from ...units import converted

@@ -9,7 +9,7 @@ from bioio_base.reader import Reader
 from dask.core import flatten
 from dask.optimization import cull
 
-from ....solver.image.layout import Index
+from ....solver.image.boxes import Index
 from ...lazy_arrays import Decoded, chunk_shape
 
 

@@ -24,6 +24,7 @@ from ..tiff import ome
 
 TILES = "M"
 LARGEST_CHUNK = 1 << 28  # bytes; a larger volume is read plane by plane
+JPEG_2000 = b"\0\0\0\x0cjP  "  # how such a file begins
 IN_THE_EXTRA = ("bioio-nd2", "bioio-lif")
 
 
@@ -81,7 +82,8 @@ def _scene(path: Path, _version: tuple[int, int], scene: int) -> _Scene:
         header = _as_nikon_means(header, array)
     elif suffix == ".czi":
         header["unread"] = _unlisted_scenes(reader)
-        data = _from_bgr(data) if array.dims[-1] == "S" else data
+    if array.dims[-1] == "S" and array.shape[-1] >= 3 and _stores_blue_first(path):
+        data = _from_bgr(data)
 
     def corners(tile: int) -> dict[str, float]:
         with suppress(NotImplementedError, ValueError):
@@ -102,6 +104,12 @@ def _as_nikon_means(header: Header, array: Any) -> Header:
         return header | {"sizes": {}, "unit": None, "position": {}}
     sizes = {a: size for a, size in header.get("sizes", {}).items() if known["XYZ".index(a)]}
     return header | {"sizes": sizes}
+
+
+def _stores_blue_first(path: Path) -> bool:
+    """CZI and ND2 do, and their readers pass it on. The oldest ND2 is a JPEG 2000, and does not."""
+    with path.open("rb") as file:
+        return suffix_of(path).lower() in (".czi", ".nd2") and file.read(8) != JPEG_2000
 
 
 def _from_bgr(data: Decoded) -> Decoded:

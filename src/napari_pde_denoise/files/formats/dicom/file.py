@@ -1,5 +1,6 @@
 """One DICOM file: its header, which is parsed once, and its stored pixels frame by frame."""
 
+import os
 import struct
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -17,7 +18,10 @@ from ...palettes import eight_bit
 from . import mosaic
 
 COLOURS = ("Red", "Green", "Blue")
-# No tag but these is ever looked at.
+PRIVATE_B_VALUES = (0x0019100C, 0x20011003, 0x00431039)  # of Siemens, Philips and GE
+# Their gradient directions, and Philips's label or control in arterial spin labelling.
+PRIVATE_CONTRASTS = (0x0019100E, 0x20051413, 0x001910BB, 0x001910BC, 0x001910BD, 0x20051429)
+# Reading looks at no tag but these.
 TAGS: list[Any] = [
     *("SOPClassUID", "SOPInstanceUID", "SeriesInstanceUID", "ConcatenationUID", "InstanceNumber"),
     *("ImageType", "ComplexImageComponent", "EchoNumbers", "EchoTime", "BurnedInAnnotation"),
@@ -30,7 +34,10 @@ TAGS: list[Any] = [
     *("ImagePositionPatient", "ImageOrientationPatient", "GridFrameOffsetVector"),
     *("SliceThickness", "SpacingBetweenSlices", "FrameTime", "FrameTimeVector"),
     *("RepetitionTime", "TriggerTime", "AcquisitionTime", "TemporalPositionIdentifier"),
-    *("AcquisitionNumber", "FrameReferenceTime"),
+    *("AcquisitionNumber", "FrameReferenceTime", "DetectorInformationSequence", "SliceVector"),
+    *("DiffusionBValue", "DiffusionGradientOrientation", "InversionTime", "FlipAngle"),
+    *PRIVATE_B_VALUES,
+    *PRIVATE_CONTRASTS,
     *("SharedFunctionalGroupsSequence", "PerFrameFunctionalGroupsSequence"),
     *(
         f"{prefix}{colour}PaletteColorLookupTable{part}"
@@ -46,6 +53,7 @@ SYNTAXES: dict[Any, uid.UID] = {
     (False, True): uid.ExplicitVRLittleEndian,
     (False, False): uid.ExplicitVRBigEndian,
 }
+DECODING_ERRORS = (ValueError, AttributeError, EOFError, RuntimeError, StopIteration, struct.error)
 
 
 class File:
@@ -53,6 +61,7 @@ class File:
         with path.open("rb") as file:
             header = pydicom.dcmread(file, stop_before_pixels=True, specific_tags=TAGS, force=True)
             self._element = file.tell()  # of the pixels
+            self._pixel_bytes = file.seek(0, os.SEEK_END) - self._element
         self.path, self.header = path, header
         self.syntax = header.file_meta.get("TransferSyntaxUID")
         if not self.syntax:
@@ -66,11 +75,38 @@ class File:
     def indexed(self) -> bool:
         return self.header.get("PhotometricInterpretation") == "PALETTE COLOR"
 
+    @property
+    def has_pixels(self) -> bool:
+        return "Rows" in self.header and (self.syntax.is_deflated or self._pixel_bytes > 0)
+
+    def check_frame_count(self) -> None:
+        """Refuse a header that claims more frames than the file has room for."""
+        header, count = self.header, self.frame_count
+        if self.syntax.is_encapsulated:
+            room = len(self._fragments[0])  # a frame takes one or more
+        else:
+            size = self._pixel_bytes
+            if self.syntax.is_deflated:
+                size = len(_inflated(self).get("PixelData", b""))
+            halved = str(header.get("PhotometricInterpretation")).endswith("422")
+            samples = 2 if halved else header.get("SamplesPerPixel") or 1
+            room = 8 * size // (header.Rows * header.Columns * samples * header.BitsAllocated)
+        if not 0 < count <= room:
+            raise ValueError(
+                f"{self.path.name} is truncated or damaged: it claims {count} frames, and holds "
+                f"at most {room}. Copy or export it again."
+            )
+
     def values(self, number: int) -> NDArray[Any]:
         """One frame, after any lookup table but before any rescaling."""
         try:
             values = self._decoded(number)
-        except (ValueError, AttributeError, EOFError, StopIteration, struct.error) as error:
+        except NotImplementedError:
+            raise ValueError(
+                f"{self.path.name} is compressed as {self.syntax.name}, which cannot be read. "
+                "Export it uncompressed."
+            ) from None
+        except DECODING_ERRORS as error:
             raise ValueError(f"{self.path.name} is truncated or damaged ({error}).") from None
         if self.indexed:
             return self._palette[values]
@@ -83,35 +119,41 @@ class File:
         decoder, options = get_decoder(self.syntax), as_pixel_options(self.header)
         if self.syntax.is_deflated:
             return decoder.as_array(_inflated(self), index=number, **options)[0]
+        if self.syntax.is_encapsulated and self.frame_count > 1:
+            offsets, lengths = self._fragments
+            if len(offsets) == self.frame_count:  # else pydicom searches for each frame anew
+                options.setdefault("extended_offsets", (offsets, lengths))
         with self.path.open("rb") as file:
-            file.seek(self._element)
-            *tag, kind = struct.unpack("><"[self.syntax.is_little_endian] + "HH2s2x", file.read(8))
-            options["pixel_keyword"] = keyword_for_tag(tag[0] << 16 | tag[1])
-            if kind in (b"OB", b"OW", b"OF", b"OD", b"UN"):
-                options["pixel_vr"] = kind.decode()
-                file.seek(4, 1)
-            if self.syntax.is_encapsulated and self.frame_count > 1:
-                if not hasattr(self, "_offsets"):
-                    self._offsets = options.get("extended_offsets") or self._fragments(file)
-                options |= {"extended_offsets": self._offsets} if self._offsets else {}
-            return decoder.as_array(file, index=number, **options)[0]
+            return decoder.as_array(file, index=number, **options, **self._seek_pixels(file))[0]
 
-    def _fragments(self, file: BinaryIO) -> tuple[list[int], list[int]] | None:
-        """Each frame's offset and length, which many files leave to be searched for."""
-        start = file.tell()
-        parse_basic_offsets(file)
-        count, offsets = parse_fragments(file)
-        lengths = []
-        for offset in offsets:
-            file.seek(offset + 4)
-            lengths.append(int.from_bytes(file.read(4), "little"))
-        file.seek(start)
-        return ([n - offsets[0] for n in offsets], lengths) if count == self.frame_count else None
+    def _seek_pixels(self, file: BinaryIO) -> dict[str, str]:
+        """Go to the value of the pixel element, and give the decoder's options that describe it."""
+        file.seek(self._element)
+        *tag, kind = struct.unpack("><"[self.syntax.is_little_endian] + "HH2s2x", file.read(8))
+        options = {"pixel_keyword": keyword_for_tag(tag[0] << 16 | tag[1])}
+        if kind in (b"OB", b"OW", b"OF", b"OD", b"UN"):
+            options["pixel_vr"] = kind.decode()
+            file.seek(4, os.SEEK_CUR)
+        return options
+
+    @cached_property
+    def _fragments(self) -> tuple[list[int], list[int]]:
+        """The offset and the length of each piece of compressed pixels."""
+        with self.path.open("rb") as file:
+            self._seek_pixels(file)
+            parse_basic_offsets(file)
+            offsets, lengths = parse_fragments(file)[1], []
+            for offset in offsets:
+                file.seek(offset + 4)
+                lengths.append(int.from_bytes(file.read(4), "little"))
+        return [offset - offsets[0] for offset in offsets], lengths
 
     @cached_property
     def _palette(self) -> NDArray[np.uint8]:
         """The colour of every stored value; those of negative ones come last."""
         bits, signed = self.header.BitsAllocated, self.header.get("PixelRepresentation")
+        if bits > 16:
+            raise ValueError(f"{self.path.name} is damaged: a palette cannot have {bits} bits.")
         indices = np.arange(2**bits).astype(f"{'int' if signed else 'uint'}{bits}")
         colours = apply_color_lut(indices, self.header)
         if not self.syntax.is_little_endian and "RedPaletteColorLookupTableData" in self.header:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -11,17 +11,17 @@ import numpy as np
 from pydicom import Dataset
 from pydicom.datadict import keyword_dict
 
-from ....solver.image.layout import shape_of
+from ....solver.image.boxes import shape_of
 from ...image import positive
 from . import mosaic
-from .file import File
+from .file import PRIVATE_B_VALUES, PRIVATE_CONTRASTS, File
 
 FUNCTIONAL_GROUPS = {
     keyword_dict[f"{name}Sequence"]
     for name in (
         *("PlanePosition", "PlaneOrientation", "PixelMeasures", "PixelValueTransformation"),
         *("FrameVOILUT", "FrameContent", "CardiacSynchronization"),
-        *("MREcho", "MRImageFrameType", "MRTimingAndRelatedParameters"),
+        *("MREcho", "MRImageFrameType", "MRTimingAndRelatedParameters", "MRDiffusion"),
     )
 }
 CENTIMETRES = 3  # an ultrasound region's code for its unit
@@ -35,7 +35,7 @@ class Frame:
     number: int
     sources: tuple[Dataset, ...]  # of its tags: its own groups, the shared ones, the file's
     tile: tuple[slice, ...] = ()  # its part of a mosaic
-    shift: Any = 0.0  # of that part, from the position in the header
+    shift: Any = 0.0  # of that part or of a SPECT slice, from the position in the header
 
     def get(self, keyword: str, default: Any = None) -> Any:
         tag = keyword_dict[keyword]
@@ -55,7 +55,8 @@ class Frame:
 
     @cached_property
     def position(self) -> Any:
-        if len(place := self.get("ImagePositionPatient", ())) != 3 or self.directions is None:
+        place = self.get("ImagePositionPatient", () if np.isscalar(self.shift) else (0, 0, 0))
+        if len(place) != 3 or self.directions is None:
             return None
         offsets: Any = self.get("GridFrameOffsetVector", ()) if self.number else ()
         depth = float(offsets[self.number] - offsets[0]) if self.number < len(offsets) else 0.0
@@ -68,6 +69,27 @@ class Frame:
         numbers = (self.get(f"{name}Number", 0) for name in ("Instance", "Acquisition"))
         first = map(float, (time or self.get("FrameReferenceTime", 0), *numbers))
         return *first, self.number, 0.0 if math.isnan(seconds := self.seconds) else seconds
+
+    @property
+    def b_value(self) -> Hashable:
+        """As the file spells it: only whether two frames agree matters."""
+        if (value := self.get("DiffusionBValue")) is not None:
+            return round(float(value))
+        return tuple(map(self._private, PRIVATE_B_VALUES))
+
+    @property
+    def contrast(self) -> tuple[Hashable, ...]:
+        """The settings that may tell the volumes of one series apart."""
+        holder = next(iter(self.get("DiffusionGradientDirectionSequence", ())), self)
+        gradient = np.round(holder.get("DiffusionGradientOrientation") or (), 3)
+        timing = (
+            positive(self.get(name)) for name in ("InversionTime", "FlipAngle", "TriggerTime")
+        )
+        return self.b_value, tuple(gradient), *map(self._private, PRIVATE_CONTRASTS), *timing
+
+    def _private(self, tag: int) -> Any:
+        element = self.file.header.get_item(tag)
+        return element and str(element.value)
 
     @property
     def seconds(self) -> float:
@@ -129,11 +151,15 @@ def frames_of(file: File) -> list[Frame]:
         name = file.path.name
         raise ValueError(f"{name} holds no image: it is truncated, or DICOM of another kind.")
     own = dict(enumerate(map(_items, header.get("PerFrameFunctionalGroupsSequence", ()))))
+    if file.frame_count not in (1, len(own)):
+        file.check_frame_count()
     groups = header.get("SharedFunctionalGroupsSequence", ())
     shared = (*(item for group in groups for item in _items(group)), header)
     frames = [Frame(file, n, own.get(n, ()) + shared) for n in range(file.frame_count)]
     if "MOSAIC" in frames[0].get("ImageType", ()):
         frames = [part for frame in frames for part in _unpacked(frame)]
+    elif any(word.startswith("RECON") for word in frames[0].get("ImageType", ())):
+        frames = _placed_by_detector(frames)
     # Headers are kept for a whole study, and these are most of their size.
     for tag in ("PerFrameFunctionalGroupsSequence", *mosaic.TAGS):
         header.pop(tag, None)
@@ -142,6 +168,22 @@ def frames_of(file: File) -> list[Frame]:
 
 def _items(group: Dataset) -> tuple[Dataset, ...]:
     return tuple(item for tag in FUNCTIONAL_GROUPS & group.keys() for item in group[tag].value)
+
+
+def _placed_by_detector(frames: list[Frame]) -> list[Frame]:
+    """A reconstructed SPECT volume gives the place of its first slice with its detector."""
+    detectors = tuple(frames[0].get("DetectorInformationSequence", ()))[:1]
+    frames = [replace(frame, sources=frame.sources + detectors) for frame in frames]
+    first = frames[0]
+    if not detectors or first.directions is None:
+        return frames
+    gap = float(first.get("SpacingBetweenSlices") or first.get("SliceThickness") or 1)  # signed
+    numbers = np.ravel(first.get("SliceVector", ()))
+    steps = numbers - 1 if len(numbers) == len(frames) else range(len(frames))
+    return [
+        replace(frame, shift=step * gap * first.directions[2])
+        for frame, step in zip(frames, steps, strict=True)
+    ]
 
 
 def _unpacked(frame: Frame) -> Iterator[Frame]:

@@ -30,6 +30,8 @@ def slices_of(header: Any) -> tuple[int, Any]:
             "It is a Siemens mosaic, but the private tags that count its slices were removed. "
             "Export it again with them."
         )
+    if count < 0 or 2 * side(count) > min(header.Rows, header.Columns):
+        raise ValueError(f"It is damaged: a mosaic of its size cannot hold {count} slices.")
     return count, normal
 
 

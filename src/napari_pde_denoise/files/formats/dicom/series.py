@@ -100,6 +100,8 @@ def _parts(path: Path, _version: tuple[int, int]) -> tuple[Hashable, Parts]:
     kind = UID(header.file_meta.get("MediaStorageSOPClassUID") or header.get("SOPClassUID") or "")
     if kind.keyword.endswith("Storage") and not re.search(PICTORIAL, kind.keyword):
         return None, {}
+    if kind and "Image" not in kind.keyword and not file.has_pixels:  # a vendor's own object
+        return None, {}
     enhanced = "PerFrameFunctionalGroupsSequence" in header
     frames = frames_of(file)
     if any(frame.position is None for frame in frames) or (file.frame_count > 1 and not enhanced):

@@ -1,25 +1,24 @@
 """Puts DICOM frames together as an image of real values."""
 
-import math
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ....solver.image.layout import Index, shape_of
+from ....solver.image.boxes import Index, shape_of
 from ...image import Header, ImageFile, described, positive
+from ...inputs import inputs_at
 from ...lazy_arrays import Stored
 from ...metadata import Metadata
 from ...palettes import EXPANDED
+from ...slices import UNEVEN, Slices
 from .. import checked_series
+from .arranging import SAME_PLACE, arranged
 from .file import File
 from .frames import Frame
 from .series import series_in
 
-SAME_PLACE = 1e-3  # mm
-UNEVEN = 0.02  # of the usual gap between slices
-LEAST_TILT = 0.1  # degrees
 MANY_SHOTS = 1.5  # a volume that took this many repetition times is timed by the clock
 LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 
@@ -81,27 +80,29 @@ def open_image(path: Path, series: int | None) -> tuple[ImageFile, Metadata]:
     chosen = found[checked_series(series, len(found))]
     if chosen.error:
         raise chosen.error
-    frames, leading = _arranged(chosen.frames)
+    frames, leading = arranged(chosen.frames)
     data, first = _Frames(frames), frames.flat[0]
     axes = leading + "YXS"[: data.ndim - frames.ndim]
     sizes, unit = first.pixel_sizes
-    step, remarks = _slice_step(frames[(0,) * (frames.ndim - 1)] if "Z" in axes else [first])
-    if step is not None and (tilt := _tilt(first, step)) > LEAST_TILT:
-        remarks.append(
-            f"The gantry was tilted by {tilt:.3g} degrees. The slices stay as they are; "
-            "a NIfTI has the shear in its sform, and none in its qform."
-        )
+    slices = frames[(0,) * (frames.ndim - 1)] if "Z" in axes else [first]
+    repeats = frames.reshape(len(frames), -1)[:, 0] if "T" in axes else [first]
+    step, remarks = _slice_step(slices), []
+    affine = _affine(first, sizes, step)
+    weighted = len({frame.b_value for frame in repeats}) > 1
+    if weighted:
+        remarks.append("Its volumes differ in b-value. They lie along T, but are no time-lapse.")
     if first.file.indexed:
         remarks.append(EXPANDED)
     if first.get("BurnedInAnnotation") == "YES":
         remarks.append("Its pixels show text that may name the patient; a result will too.")
-    timing = _timing(frames.reshape(len(frames), -1)[:, 0]) if "T" in axes else {}
+    timing = _timing(repeats) if "T" in axes else {}
     image = described(
         data,
         axes,
         sizes=sizes | {"Z": _depth(first, step)},
         unit=unit,
-        affine=_affine(first, sizes, step),
+        affine=affine,
+        slice_positions=None if step is None else _irregular_positions(slices, affine),
         series_count=len(found),
         remarks=remarks,
         axes_guessed=leading == "T" and not timing,
@@ -109,32 +110,11 @@ def open_image(path: Path, series: int | None) -> tuple[ImageFile, Metadata]:
         inverted=first.get("PhotometricInterpretation") == "MONOCHROME1",
         padding=first.padding if "S" not in axes else None,
         modality=first.get("Modality"),
-        unread=("its other DICOM tags",),
+        unread=("its b-values and gradients",) * weighted + ("its other DICOM tags",),
+        inputs=inputs_at(chosen.files),
         **timing,
     )
     return image, {}
-
-
-def _arranged(frames: list[Frame]) -> tuple[Any, str]:
-    """The frames as an array, and its axes. Slices go by position; repeats of one are time."""
-    first, count = frames[0], len(frames)
-    frames = sorted(frames, key=lambda frame: frame.order)
-    if count == 1:
-        return np.array(first), ""
-    positions = [frame.position for frame in frames]
-    if all(position is not None for position in positions):
-        depths = np.array(positions) @ first.directions[2]
-        order = np.argsort(depths, kind="stable")
-        places = np.split(order, np.flatnonzero(np.diff(depths[order]) > SAME_PLACE) + 1)
-        if len({len(place) for place in places}) > 1:
-            raise ValueError(
-                "Some slices occur more often than others. Remove the copies, or add the missing."
-            )
-        if len(places) > 1:
-            grid = np.array(frames)[np.sort(places).T]
-            return (grid, "TZ") if len(grid) > 1 else (grid[0], "Z")
-    stacked = first.file is frames[-1].file and (first.tile or first.get("SpacingBetweenSlices"))
-    return np.array(frames), "Z" if stacked and not first.milliseconds else "T"
 
 
 def _timing(repeats: Any) -> Header:
@@ -153,27 +133,23 @@ def _timing(repeats: Any) -> Header:
     return {"interval": repetition, "time_unit": "s"} if repetition else {}
 
 
-def _tilt(first: Frame, step: Any) -> float:
-    across = np.linalg.norm(first.directions[:2] @ step)
-    return math.degrees(math.atan2(across, step @ first.directions[2]))
-
-
-def _slice_step(slices: Any) -> tuple[Any, list[str]]:
-    """The vector from one slice to the next, which a tilted gantry takes off the normal."""
+def _slice_step(slices: Any) -> Any:
+    """The usual vector from one slice to the next, which a tilted gantry takes off the normal."""
     if len(slices) < 2 or slices[0].position is None:
-        return None, []
+        return None
     steps = np.diff([frame.position for frame in slices], axis=0)
     gaps = steps @ slices[0].directions[2]
-    usual = np.median(gaps)
-    if usual <= SAME_PLACE:
-        return None, []
-    if np.ptp(gaps) <= UNEVEN * usual:
-        return steps.mean(axis=0), []
-    remark = (
-        f"Its slices are {gaps.min():g} to {gaps.max():g} mm apart, so some may be missing; "
-        f"took {usual:g} mm."
-    )
-    return np.median(steps, axis=0), [remark]
+    if (usual := np.median(gaps)) <= SAME_PLACE:
+        return None
+    mean = steps.mean(axis=0)
+    return mean if np.ptp(gaps) <= UNEVEN * usual else mean * usual / gaps.mean()
+
+
+def _irregular_positions(slices: Any, affine: Any) -> Any:
+    """`ImageFile.slice_positions`, which is None for slices on a regular, upright grid."""
+    corners = [LPS_TO_RAS @ [*frame.position, 1] for frame in slices]
+    positions = np.linalg.solve(affine, np.transpose(corners))[:3].T.round(9)
+    return positions if Slices.of(affine, positions).remarks("mm") else None
 
 
 def _depth(first: Frame, step: Any) -> float | None:
@@ -183,11 +159,12 @@ def _depth(first: Frame, step: Any) -> float | None:
 
 
 def _affine(first: Frame, sizes: dict[str, Any], step: Any) -> Any:
-    if first.position is None:
+    if first.directions is None:
         return None
     lengths = [*(positive(sizes.get(axis)) or 1.0 for axis in "XY"), _depth(first, None) or 1.0]
     affine = np.eye(4)
-    affine[:3, :3], affine[:3, 3] = first.directions.T * lengths, first.position
+    affine[:3, :3] = first.directions.T * lengths
+    affine[:3, 3] = 0 if first.position is None else first.position
     if step is not None:
         affine[:3, 2] = step
     return LPS_TO_RAS @ affine

@@ -10,26 +10,50 @@ import numpy as np
 import zarr
 
 from ...image import ImageFile, completed_axes, described, spatial, window_from
+from ...inputs import inputs_at
 from ...metadata import KEY, Metadata, image_from, supplemented
 from ...units import converted, symbol
 from .. import checked_series, is_zarr
 
 LETTERS = {"time": "T", "channel": "C"} | {letter.lower(): letter for letter in "TCSZYX"}
+METADATA_FILES = ("zarr.json", ".zarray", ".zattrs", ".zgroup")
 KNOWN_VERSIONS = r"0\.[1-6](?!\d)"
 
 
 def open_image(path: Path, series: int | None) -> tuple[ImageFile, Metadata]:
-    if level := _as_level(path):
-        return level, {}
+    metadata: Metadata = {}
+    if (image := _as_level(path)) is None:
+        node, count = _chosen(path, series)
+        metadata = dict(node.attrs.get(KEY, {}))
+        image = _plain(node, metadata) if isinstance(node, zarr.Array) else _multiscale(node)
+        image = replace(supplemented(image, metadata), series_count=count)
+    folders = path, Path(image.data.store.root, image.data.path)
+    paths = (folder / name for folder in folders for name in ("", *METADATA_FILES))
+    return replace(image, inputs=inputs_at(paths)), metadata
+
+
+def coarser_levels(path: Path, series: int | None) -> list[Any]:
+    node = _chosen(path, series)[0]
+    if isinstance(node, zarr.Array):
+        return []
+    paths = [dataset["path"] for dataset in _ome(node)["multiscales"][0]["datasets"][1:]]
+    return [node[level] for level in paths if level in node]
+
+
+def has_description(path: Path) -> bool:
+    image, metadata = open_image(path, None)
+    named = len(image.axes) > 2 and not image.axes_guessed
+    return bool(metadata or named or "zarr" in image.extras)
+
+
+def _chosen(path: Path, series: int | None) -> tuple[Any, int]:
+    """The array or the multiscale group of one series, and how many there are."""
     nodes = list(_images(zarr.open(path.absolute(), mode="r")))
     # Beside OME images, a bare array is a table's column or the like.
     nodes = [node for node in nodes if not isinstance(node, zarr.Array)] or nodes
     if not nodes:
         raise ValueError("The Zarr group holds no array.")
-    node = nodes[checked_series(series, len(nodes))]
-    metadata = dict(node.attrs.get(KEY, {}))
-    image = _plain(node, metadata) if isinstance(node, zarr.Array) else _multiscale(node)
-    return replace(supplemented(image, metadata), series_count=len(nodes)), metadata
+    return nodes[checked_series(series, len(nodes))], len(nodes)
 
 
 def _as_level(path: Path) -> ImageFile | None:

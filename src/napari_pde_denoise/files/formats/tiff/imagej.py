@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from tifffile import RESUNIT
 
+from ... import palettes
 from ...image import Header, ImageFile, positive, window_from
 from ...lazy_arrays import rescaled
 from ...units import converted, symbol
@@ -15,12 +16,13 @@ from . import plain
 
 PLACES = {
     *("spacing", "interval", "origin", "window", "channel_colours", "channel_windows"),
-    *("channel_names", "tiff.curve"),
+    *("channel_names", "tiff.curve", "tiff.tables"),
 }
 # Info is left behind, as are Labels that name no channels: ImageJ keeps whole DICOM headers there.
 KEPT = ("mode", "LUTs", "fps", "loop")
 CURVE = r"cf|c\d|vunit|zeroclip"  # the keys of a calibration of the values
 NO_NAME = r"\n|^c:\d+/\d+"  # a header, or the counter that Bio-Formats puts in a label
+COLOUR_MAP_TAG = 320  # where ImageJ looks for the lookup table of a single channel
 STRAIGHT_LINE = 0
 SIGNED_SHIFT = 32768  # ImageJ holds signed 16-bit values as unsigned ones
 
@@ -37,6 +39,8 @@ def header(metadata: dict[str, Any], page: Any) -> Header:
         own = symbol(_unescaped(metadata.get(f"{axis.lower()}unit", "")))
         sizes[axis] = converted(sizes[axis], own, unit)
     ranges = np.reshape(metadata.get("Ranges", ()), (-1, 2))
+    if "LUTs" not in metadata and page.bitspersample > 8 and np.size(page.colormap) == 3 * 256:
+        metadata = metadata | {"LUTs": [palettes.eight_bit(page.colormap)]}
     tables = np.reshape(metadata.get("LUTs", ()), (-1, 3, 256))
     names = _channel_names(metadata)
     unread = {"selection": "ROI" in metadata, "overlay": "Overlays" in metadata}
@@ -54,6 +58,7 @@ def header(metadata: dict[str, Any], page: Any) -> Header:
         "unread": tuple(f"its {name}" for name, held in unread.items() if held),
         "kept": {
             "imagej": {key: metadata[key] for key in KEPT if key in metadata},
+            "tables": not all(map(_is_ramp, tables)),  # which a channel's colour would describe
             "curve": {k: v for k, v in metadata.items() if re.fullmatch(CURVE, k)}
             if "cf" in metadata
             else {},
@@ -123,7 +128,11 @@ def options(image: ImageFile) -> dict[str, Any]:
         planes = math.prod(image.shape[: image.axes.index("C")])
         metadata["Labels"] = list(image.channel_names) * planes
     tables = np.reshape(metadata.pop("LUTs", ()), (-1, 3, 256))
-    return options | {"imagej": True, "metadata": metadata | _display(image, tables)}
+    metadata |= _display(image, tables)
+    if len(metadata.get("LUTs", ())) == 1 and image.data.dtype.itemsize > 1:
+        table = palettes.sixteen_bit(np.reshape(metadata["LUTs"], (3, 256))).ravel()
+        options["extratags"] = [(COLOUR_MAP_TAG, "H", table.size, table, False)]
+    return options | {"imagej": True, "metadata": metadata}
 
 
 def _display(image: ImageFile, tables: Any) -> dict[str, Any]:
@@ -149,6 +158,10 @@ def _colour(table: Any) -> str:
 
 def _ramp(colour: str) -> Any:
     return np.outer(list(bytes.fromhex(colour)), np.arange(256) / 255).round().astype(np.uint8)
+
+
+def _is_ramp(table: Any) -> bool:
+    return bool(np.abs(table.astype(int) - _ramp(_colour(table))).max() <= 1)
 
 
 def _escaped(unit: str) -> str:

@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 import tifffile
 
-from ....solver.image.layout import Index, shape_of
+from ....solver.image.boxes import Index, shape_of
 from ...lazy_arrays import Raw, Stored
 
 POSITIONS = {"mmstack": "R", "ndtiff": "R", "lsm": "MP"}  # the axes of stage positions, by kind

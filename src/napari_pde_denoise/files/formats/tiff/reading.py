@@ -1,6 +1,7 @@
 """Reads one image of a TIFF, or of a set of TIFFs that belong together."""
 
 import logging
+import re
 import threading
 import weakref
 from collections.abc import Iterator
@@ -16,6 +17,7 @@ from tifffile import COMPRESSION, PHOTOMETRIC
 
 from ... import palettes
 from ...image import Header, ImageFile, described
+from ...inputs import inputs_at
 from ...lazy_arrays import Decoded, Raw
 from ...metadata import Metadata, decoded, image_from, supplemented
 from ...units import symbol
@@ -29,6 +31,30 @@ COMPRESSIONS = {COMPRESSION.NONE: None, COMPRESSION.LZW: "lzw", COMPRESSION.ZSTD
 
 
 def open_image(path: Path, series: int | None) -> tuple[ImageFile, Metadata]:
+    return _open_level(path, series, 0)[:2]
+
+
+def coarser_levels(path: Path, series: int | None) -> list[Any]:
+    count = _open_level(path, series, 0)[2]
+    return [_open_level(path, series, level)[0].data for level in range(1, count)]
+
+
+def has_description(path: Path) -> bool:
+    """Only the first page is parsed, and the pyramid if it is tiled."""
+    with tifffile.TiffFile(path) as tiff:
+        page: Any = tiff.pages.first
+        if tiff.is_imagej:
+            return bool({"unit", "channels", "frames"} & set(tiff.imagej_metadata or ()))
+        if page.is_ome or page.is_micromanager or page.is_scanimage or page.is_lsm:
+            return True
+        own = plain.METADATA_TAG in page.tags
+        named = re.search(r'"axes": *"[A-Z]*[TZC]', page.shaped_description or "")
+        calibrated = plain.header(page).get("unit") or instruments.header(tiff)
+        return bool(own or named or calibrated or (page.is_tiled and tiff.series[0].is_pyramidal))
+
+
+def _open_level(path: Path, series: int | None, level: int) -> tuple[ImageFile, Metadata, int]:
+    """One level of an image's pyramid, the file's metadata, and the number of levels."""
     with ExitStack() as closing:
         with _refusing_damage():
             tiff, xml = _opened(path, closing)
@@ -40,6 +66,9 @@ def open_image(path: Path, series: int | None) -> tuple[ImageFile, Metadata]:
             if root is not None:
                 header["unread"] = (*header.get("unread", ()), *ome.unread_in(root))
             metadata = decoded(tiff.pages.first.tags.valueof(plain.METADATA_TAG))
+            holders = [Path(tiff.filehandle.path), *pages.files, _holder_of_xml(path, tiff) or path]
+            levels = pages.series.levels
+            pages = Pages(levels[level]) if level else pages
             data = pages.pixels()
         page, kept = pages.keyframe, header.pop("kept", {}) | {"big": tiff.is_bigtiff}
         if pages.series.kind == "shaped" and metadata:
@@ -58,13 +87,16 @@ def open_image(path: Path, series: int | None) -> tuple[ImageFile, Metadata]:
             inverted=page.photometric == PHOTOMETRIC.MINISWHITE,
             compression=COMPRESSIONS.get(page.compression, "zlib"),
             extras={"tiff": kept | {"origin": image.origin}},
+            inputs=inputs_at(holders),
         )
-        if page.photometric == PHOTOMETRIC.PALETTE and page.colormap is not None:
+        if page.photometric == PHOTOMETRIC.PALETTE:
+            if page.colormap is None:
+                raise ValueError("Its colour table is lost, so it is truncated. Copy it again.")
             surely = tiff.is_imagej or tiff.is_lsm or tiff.is_stk or "palette" in metadata
             image = _with_palette(image, page.colormap, surely)
         if not isinstance(data, Raw):  # it reads through the open file
             weakref.finalize(data, closing.pop_all().close)
-        return supplemented(imagej.with_real_values(image), metadata), metadata
+        return supplemented(imagej.with_real_values(image), metadata), metadata, len(levels)
 
 
 def parts_of(path: Path) -> dict[Path, Path]:
@@ -103,23 +135,30 @@ def _opened(path: Path, closing: ExitStack) -> tuple[Any, str | None]:
     """The file and its OME-XML, which in a set may lie in another file."""
     tiff = closing.enter_context(tifffile.TiffFile(path))
     xml = tiff.ome_metadata
-    if xml and "BinaryOnly" in xml:
-        pointer = ElementTree.fromstring(xml).find("{*}BinaryOnly")
-        if pointer is not None and not tiff.is_mmstack:
-            holder = path.with_name(Path(pointer.get("MetadataFile", "")).name or path.name)
-            if not holder.is_file():
-                raise ValueError(f"It is one file of a set, and needs {holder.name} beside it.")
-            if holder.suffix.lower() in (".ome", ".xml"):
-                xml = holder.read_text("utf-8-sig")
-                return closing.enter_context(_with_companion(path, xml)), xml
-            tiff = closing.enter_context(tifffile.TiffFile(holder))
-            return tiff, tiff.ome_metadata
+    if holder := _holder_of_xml(path, tiff):
+        if not holder.is_file():
+            raise ValueError(f"It is one file of a set, and needs {holder.name} beside it.")
+        if holder.suffix.lower() in (".ome", ".xml"):
+            xml = holder.read_text("utf-8-sig")
+            return closing.enter_context(_with_companion(path, xml)), xml
+        tiff = closing.enter_context(tifffile.TiffFile(holder))
+        return tiff, tiff.ome_metadata
     if tiff.is_scanimage and not tiff.is_bigtiff and tiff.filehandle.size < 2**31:
         # tifffile works out where these pages lie, as it must in larger files, and misses the last.
         tiff = closing.enter_context(tifffile.TiffFile(path, is_scanimage=False))
     if _is_stack_written_by_page(tiff.series):
         tiff = closing.enter_context(tifffile.TiffFile(path, is_shaped=False))
     return tiff, xml
+
+
+def _holder_of_xml(path: Path, tiff: Any) -> Path | None:
+    """The other file in which one of a set says that its OME-XML lies."""
+    xml = tiff.ome_metadata
+    if not xml or "BinaryOnly" not in xml or tiff.is_mmstack:
+        return None
+    if (pointer := ElementTree.fromstring(xml).find("{*}BinaryOnly")) is None:
+        return None
+    return path.with_name(Path(pointer.get("MetadataFile", "")).name or path.name)
 
 
 def _with_companion(path: Path, xml: str) -> Any:

@@ -31,9 +31,10 @@ def axis_order(image: ImageFile, dtype: Any, name: str) -> tuple[int, ...]:
         raise ValueError(
             f"There is no compression {image.compression!r}. Choose {', '.join(COMPRESSIONS)}."
         )
+    # NRRD stores channels within each pixel, and no viewer of TIFF would find its planes.
+    order = sorting(image.axes, "TZCYXS" if "nrrd" in image.extras else "YXS")
     if not _named_ome(name):
-        return tuple(range(len(image.axes)))
-    order = sorting(image.axes, "YXS")
+        return order if "nrrd" in image.extras else tuple(range(len(image.axes)))
     if not ome.holds("".join(image.axes[axis] for axis in order), dtype):
         raise ValueError(f"OME-TIFF cannot hold {image.axes} of {dtype}. Write a plain .tif.")
     return order
@@ -77,8 +78,8 @@ def _is_big(image: ImageFile, dtype: np.dtype[Any]) -> bool:
 
 
 def _page_axes(image: ImageFile) -> int:
-    samples = image.axes.endswith(("YXS", "SYX")) and image.shape[image.axes.index("S")] > 1
-    return 3 if samples else 2
+    interleaved = image.axes.endswith(("YXS", "YXC")) and image.shape[-1] > 1
+    return 3 if interleaved or (image.axes.endswith("SYX") and image.shape[-3] > 1) else 2
 
 
 def _is_tiled(image: ImageFile, dtype: np.dtype[Any]) -> bool:
@@ -91,7 +92,9 @@ def create(path: Path, image: ImageFile, metadata: Metadata) -> Iterator[Raw]:
     dtype = np.dtype(image.data.dtype.name)
     options = _dialect(image, dtype, path.name).options(image) | _colours(image, dtype)
     kinds = {kind: options.pop(kind, False) for kind in ("imagej", "ome")}
-    options["extratags"] = [(plain.METADATA_TAG, "s", 0, encoded(metadata), True)]
+    options.setdefault("extratags", []).append(
+        (plain.METADATA_TAG, "s", 0, encoded(metadata), True)
+    )
 
     def write(pixels: Any = None, **more: Any) -> Any:
         with tifffile.TiffWriter(path, bigtiff=_is_big(image, dtype), **kinds) as tiff:
@@ -118,7 +121,7 @@ def _pieces(raw: Raw, image: ImageFile, tile: tuple[int, int] | None) -> Iterato
     """Each page, or each tile, in the order of the file."""
     piece = raw.shape[-_page_axes(image) :]
     if tile:
-        piece = (*tile, piece[-1]) if len(piece) == 3 and image.axes.endswith("S") else tile
+        piece = (*tile, piece[-1]) if len(piece) == 3 and image.axes[-1] != "X" else tile
     for box in boxes(raw.shape, (1,) * (raw.ndim - len(piece)) + piece):
         check_cancelled()
         values = raw[box]
@@ -127,9 +130,10 @@ def _pieces(raw: Raw, image: ImageFile, tile: tuple[int, int] | None) -> Iterato
 
 def _colours(image: ImageFile, dtype: np.dtype[Any]) -> dict[str, Any]:
     if _page_axes(image) == 3:
+        samples = dict(zip(image.axes[-3:], image.shape[-3:], strict=True)).get("S")
         return {
-            "photometric": "rgb" if image.shape[image.axes.index("S")] in (3, 4) else "minisblack",
-            "planarconfig": "contig" if image.axes.endswith("S") else "separate",
+            "photometric": "rgb" if samples in (3, 4) else "minisblack",
+            "planarconfig": "separate" if image.axes.endswith("X") else "contig",
         }
     if (
         image.palette is not None
