@@ -1,6 +1,6 @@
 """Lists the public interface: names, arguments, defaults, presets, flags and widgets.
 
-python scripts/interface.py > tests/releases/VERSION.json      at each release
+python scripts/interface.py > tests/released/RELEASE/names.json      at each release
 
 A test checks that all in those files is still there.
 """
@@ -45,6 +45,8 @@ def method_facts(kind) -> list[str]:
     facts = [f"name {kind.name}"]
     for setting in kind.settings():
         facts.append(f"{setting.name}={setting.default!r}")
+        if (earlier := getattr(setting, "when_absent", None)) is not None:
+            facts.append(f"{setting.name}={earlier!r}")  # stored recipes still get that default
         facts += [f"{setting.name} takes {choice}" for choice in setting.choices]
     return facts + [f"preset {name}: {settings}" for name, settings in kind.presets.items()]
 
@@ -63,10 +65,13 @@ def members(kind) -> dict[str, object]:
 def interface() -> dict[str, list[str]]:
     found = {}
     for name, thing in public_objects().items():
-        if getattr(thing, "family", None) is not None:
-            found[name] = method_facts(thing)
-        elif thing in (pde.Chain, pde.PerChannel):
-            found[name] = [f"name {thing.name}", *thing.model_fields]
+        if inspect.isclass(thing) and pde.Method in thing.__mro__[1:]:
+            holds_methods = thing.model_fields.keys() & {"method", "methods"}
+            found[name] = (
+                [f"name {thing.name}", *thing.model_fields]
+                if holds_methods
+                else method_facts(thing)
+            )
         elif inspect.isclass(thing):
             found[name] = list(members(thing))
             if is_dataclass(thing) or issubclass(thing, BaseModel):

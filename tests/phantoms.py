@@ -7,7 +7,24 @@ from napari_pde_denoise.solver.image.sample import Sample
 from napari_pde_denoise.solver.image.source import Source
 from napari_pde_denoise.solver.method import Family, registered
 
-METHODS = registered()
+
+def _subclasses(kind):
+    return [found for each in kind.__subclasses__() for found in (each, *_subclasses(each))]
+
+
+METHODS = registered()  # those that a family's widget lists
+STAGES = {  # those with no family, which work beside another method
+    kind.name: kind
+    for kind in _subclasses(pde.Method)
+    if kind.__module__.startswith("napari_pde_denoise.methods.")
+    and "name" in vars(kind)
+    and kind.family is None
+}
+EVERY_METHOD = METHODS | {
+    name: kind
+    for name, kind in STAGES.items()
+    if not any(field.is_required() for field in kind.model_fields.values())
+}  # that can run with no argument
 
 
 def shapes(shape=(96, 112)):

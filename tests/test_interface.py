@@ -1,8 +1,7 @@
-"""The public interface is documented, its examples run, and what was released is still there."""
+"""The public interface is documented, and its examples run."""
 
 import doctest
 import inspect
-import json
 import re
 import sys
 from importlib.metadata import version
@@ -10,7 +9,6 @@ from pathlib import Path
 
 import pytest
 from function_reference import public_objects
-from interface import interface
 
 import napari_pde_denoise as pde
 
@@ -65,13 +63,3 @@ def test_the_version_is_the_distributions():
     citation = (Path(__file__).parents[1] / "CITATION.cff").read_text(encoding="utf-8")
     assert f"\nversion: {pde.__version__}\n" in citation
     assert not hasattr(pde, "__absent__")
-
-
-@pytest.mark.parametrize(
-    "release", sorted(Path(__file__).with_name("releases").iterdir()), ids=lambda path: path.stem
-)
-def test_all_that_was_released_is_still_there(release):
-    released, present = json.loads(release.read_text(encoding="utf-8")), interface()
-    assert released.keys() - present.keys() == set()
-    lost = {name: set(facts) - set(present[name]) for name, facts in released.items()}
-    assert {name: facts for name, facts in lost.items() if facts} == {}

@@ -1,4 +1,8 @@
-"""What holds for every registered method. A new one is tested here by being registered."""
+"""What holds for every registered method. A new one is tested here by being registered.
+
+The stages, which have no family, leave a plain image as it is. test_stages.py gives each of them
+an image on which it has work to do.
+"""
 
 import inspect
 import pydoc
@@ -7,13 +11,13 @@ import threading
 
 import numpy as np
 import pytest
-from phantoms import METHODS, noisy_for, psnr, shapes, with_gaussian
+from phantoms import EVERY_METHOD, noisy_for, psnr, shapes, with_gaussian
 
 import napari_pde_denoise as pde
 from napari_pde_denoise.solver.flow import Flow
 from napari_pde_denoise.solver.method import Family
 
-pytestmark = pytest.mark.parametrize("kind", METHODS.values(), ids=METHODS)
+pytestmark = pytest.mark.parametrize("kind", EVERY_METHOD.values(), ids=EVERY_METHOD)
 
 # A rounding error flips signs or thresholds in these, so they compare on average.
 TOUCHY = (pde.TVFlow, pde.SelectiveDiffusion)
@@ -30,7 +34,7 @@ def assert_alike(kind, image, expected):
 
 
 def test_it_is_declared_in_full(kind):
-    assert getattr(pde, kind.__name__) is kind
+    assert kind.family is None or getattr(pde, kind.__name__) is kind
     assert kind.title
     assert "map" in kind.description
     assert all(setting.help.endswith(".") for setting in kind.settings())
@@ -40,7 +44,8 @@ def test_it_is_declared_in_full(kind):
 
 def test_it_cites_its_source_with_year_and_venue(kind):
     dated = r".+ \((accepted )?\d{4}\)\. .+\. .+\.( doi:10\.\d+/\S+)?"
-    assert re.fullmatch(dated, kind.references[0])
+    if kind.family or kind.references:
+        assert re.fullmatch(dated, kind.references[0])
 
 
 def test_its_signature_and_help_tell_the_settings(kind):
@@ -65,12 +70,12 @@ def test_defaults_improve_the_image_and_replay(kind, shape, spacing):
     image.flags.writeable = False
     result = pde.denoise(image, kind(), spacing=spacing)
     assert result.image.dtype == np.float32
-    assert psnr(clean, result.image) > psnr(clean, image) + 1.5
+    assert psnr(clean, result.image) > psnr(clean, image) + (1.5 if kind.family else -0.1)
     for values in result.maps.values():
         assert values.shape == shape
         assert np.isfinite(values).all()
     assert 0 <= result.diffusivity.min() <= result.diffusivity.max() <= 1 + 1e-5
-    assert result.diffusivity.max() > 0
+    assert result.diffusivity.max() > 0 or kind.family is None
     recipe = pde.Recipe.from_json(result.recipe.to_json())
     assert recipe == result.recipe
     np.testing.assert_array_equal(pde.denoise(image, recipe).image, result.image)
@@ -159,6 +164,8 @@ def test_colours_stay_apart_and_alpha_is_untouched(kind):
 def test_frames_stay_apart(kind):
     frames = np.stack([noisy_for(kind, shapes((40, 48)) * share) for share in (1, 0.3, 0.7)])
     result = pde.denoise(frames, kind(), axes="TYX")
+    if result.method.frame_reach:
+        pytest.skip("it is made to draw on other frames")
     for frame, denoised in zip(frames, result.image, strict=True):
         assert_alike(kind, denoised, pde.denoise(frame, result.method).image)
 
