@@ -4,13 +4,20 @@ from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 
-from ..processing.batch import Found, leftovers
-from ..processing.jobs import Batch, Job, OutputExists, Status
+from ..files.drafts import OutputExists, leftovers
+from ..processing.batch import Found
+from ..processing.jobs import Batch, Job, Status
+from ..processing.log import Log
 from .console import complain, progress_bar, say
 
 
 def run_batch(
-    batch: Batch, found: Found, output: Path, suffix: str | None, scheduler: str | None
+    batch: Batch,
+    found: Found,
+    output: Path,
+    suffix: str | None,
+    scheduler: str | None,
+    log: Log | None,
 ) -> bool:
     """Whether every output is there in the end."""
     try:
@@ -23,10 +30,16 @@ def run_batch(
     for draft in leftovers(jobs[0].path.parent):
         say(f"{draft} is left from a run that was killed or is still going; it may be deleted.")
     with _Printer(jobs) as printer:
-        counts = Counter(job.status for job in batch.run(jobs, printer.show, scheduler=scheduler))
+        run = log.running if log else Batch.run
+        jobs = run(batch, jobs, printer.show, scheduler=scheduler)
+    counts = Counter(job.status for job in jobs)
     if len(jobs) > 1:
         shown = (Status.WRITTEN, Status.SKIPPED, Status.FAILED)
-        say(", ".join(f"{counts[status]} {status}" for status in shown) + ".")
+        tally = ", ".join(f"{counts[status]} {status}" for status in shown)
+        warned = sum(job.has_warning for job in jobs)
+        say(f"{tally}." + f" See the warnings above, on {warned} of the files." * bool(warned))
+    if log:
+        say(f"The log is in {log.path}.")
     return not counts[Status.FAILED]
 
 
@@ -44,6 +57,8 @@ class _Printer(ExitStack):
             self.close()
         if opened:
             say(f"{job.item.path}: {job.geometry}")
+        elif job.status is Status.SKIPPED:
+            say(f"Skipped {job.item.path}: {job.path} exists.")
         for text, hint, warning in job.remarks[len(before.remarks) :]:
             say("  " + "Warning: " * warning + f"{text} {hint}".strip())
         if opened:
@@ -51,7 +66,5 @@ class _Printer(ExitStack):
             self._progress = self.enter_context(progress_bar(label))
         elif job.status is Status.RUNNING and job.share:
             self._progress(job.share)
-        elif job.status is Status.SKIPPED:
-            say(f"Skipped {job.item.path}: {job.path} exists.")
         elif job.error:
             complain(job.error, job.item.path)

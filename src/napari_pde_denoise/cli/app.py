@@ -2,7 +2,6 @@
 
 import signal
 import sys
-import threading
 from collections.abc import Sequence
 
 import typer
@@ -10,6 +9,7 @@ import typer
 from .compare import compare
 from .console import complain
 from .methods import ListsMethods, methods
+from .methods_text import methods_text
 from .reproduce import reproduce
 from .run import run
 from .sweep import sweep
@@ -27,6 +27,7 @@ app.command()(compare)
 app.command(cls=ListsMethods)(sweep)
 app.command()(reproduce)
 app.command()(methods)
+app.command()(methods_text)
 app.command()(view)
 
 
@@ -50,9 +51,6 @@ def _top(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exits with 0 if all was done, 1 if not, 2 for a mistyped command line."""
-    if arguments is None and threading.current_thread() is threading.main_thread():
-        # A batch system ends a job with SIGTERM. As an exception, it takes the drafts with it.
-        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         status = app(arguments, prog_name="pde-denoise", standalone_mode=False)
     except typer.Abort:

@@ -1,16 +1,19 @@
 """What the commands print. Paths and messages are plain text, never markup, and never wrapped."""
 
+import errno
 import os
 import sys
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TextIO
 
 TRACEBACK_VARIABLE = "PDE_DENOISE_TRACEBACK"
 
 
 def say(text: str) -> None:
-    print(_printable(text, sys.stdout.encoding), flush=True)
+    _print(text, sys.stdout)
 
 
 def complain(error: BaseException | str, about: object = "") -> None:
@@ -20,7 +23,19 @@ def complain(error: BaseException | str, about: object = "") -> None:
     text = " ".join(_reason(error).split("\n"))
     if about and not text.startswith(f"{about}:"):
         text = f"{about}: {text}"
-    print(_printable(f"Error: {text}", sys.stderr.encoding), file=sys.stderr, flush=True)
+    _print(f"Error: {text}", sys.stderr)
+
+
+def _print(text: str, stream: TextIO) -> None:
+    """The work goes on when nobody reads any longer, as after `| head` or a closed terminal."""
+    try:
+        print(_printable(text, stream.encoding), file=stream, flush=True)
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.EIO, errno.EINVAL):  # the last is Windows's
+            raise
+        # Python flushes the stream again as it exits, and would report the failure then.
+        with suppress(OSError), Path(os.devnull).open("w") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def _reason(error: BaseException | str) -> str:

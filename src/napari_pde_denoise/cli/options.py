@@ -72,7 +72,7 @@ def chosen_method(
 ) -> "Method":
     """The method that `--method`, `--preset` and `--set` spell. With no name, Auto."""
     from ..methods.across_time import using_frames
-    from ..solver.method import method_from_dict, method_named
+    from ..solver.method import method_named
 
     kind = method_named(name or "auto")
     if "methods" in kind.model_fields:
@@ -80,13 +80,14 @@ def chosen_method(
     presets = {title.lower(): title for title in kind.presets}
     base = kind.preset(presets.get(preset.lower(), preset)) if preset else kind()
     values = parsed_settings(kind, settings or [])
-    timed = "across_time" not in kind.model_fields and values.get("across_time") == "true"
-    if timed:  # any method may follow the neighbouring frames
-        del values["across_time"]
-    if name is None and (unknown := [key for key in values if key not in kind.model_fields]):
-        raise ValueError(f"--set {unknown[0]} needs a --method. `pde-denoise methods` lists them.")
-    method = method_from_dict({"name": kind.name, "settings": dict(base) | values})
-    return using_frames(method) if timed else method
+    timed = "across_time" not in kind.model_fields and values.pop("across_time", "") == "true"
+    for key in values.keys() - kind.model_fields.keys():
+        if name is None:
+            raise ValueError(f"--set {key} needs a --method. `pde-denoise methods` lists them.")
+        known = ", ".join(kind.model_fields) or "none"
+        raise ValueError(f"{kind.__name__}: unknown key {key!r}; the known ones are {known}.")
+    method = base.replace(**values)
+    return using_frames(method) if timed else method  # any method may follow neighbouring frames
 
 
 def parsed_settings(kind: "type[Method]", texts: list[str]) -> dict[str, Any]:
@@ -126,12 +127,20 @@ def parsed_padding(text: str | None) -> tuple[float, ...] | None:
     return () if text.lower() == "none" else parsed_numbers(text, "--padding")
 
 
-def chosen_recipe(text: str, portable: bool = False) -> "Recipe":
+def chosen_recipe(
+    text: str, portable: bool = False, estimate_anew: bool = False
+) -> "Recipe | Method":
     """From a path, or from the JSON itself."""
     from ..files.reading import read_recipe
+    from ..processing.carry_over import as_asked, without_estimates
     from ..solver.recipe import Recipe
 
-    recipe = Recipe.from_json(text) if text.lstrip().startswith("{") else read_recipe(Path(text))
+    if text.lstrip().startswith("{"):
+        recipe = Recipe.from_json(text)
+    else:
+        recipe = (as_asked if estimate_anew else read_recipe)(Path(text).expanduser())
+    if estimate_anew:
+        return without_estimates(recipe)
     return recipe.portable() if portable else recipe
 
 

@@ -39,7 +39,7 @@ def run(
             "--output",
             "PATH",
             OUTPUT_PANEL,
-            "A folder, or a .tif, .ome.tif, .png, .nii, .nii.gz, .npy or .ome.zarr file.",
+            "A folder, or a .tif, .ome.tif, .png, .nii, .nii.gz, .npy, .ome.zarr or .dcm file.",
             "-o",
         ),
     ],
@@ -54,6 +54,16 @@ def run(
         bool,
         option("--portable", "", METHOD_PANEL, "Ignore the recipe's axes, spacing and type."),
     ] = False,
+    estimate_anew: Annotated[
+        bool,
+        option(
+            "--estimate-anew",
+            "",
+            METHOD_PANEL,
+            "Keep what was chosen in the recipe, and estimate the rest, such as the noise, for "
+            "each file. This includes --portable.",
+        ),
+    ] = False,
     axes: AxesOption = None,
     spacing: SpacingOption = None,
     padding: PaddingOption = None,
@@ -67,7 +77,13 @@ def run(
     ] = None,
     suffix: Annotated[
         str | None,
-        option("--format", "SUFFIX", OUTPUT_PANEL, "For a folder. By default, each input's."),
+        option(
+            "--format",
+            "SUFFIX",
+            OUTPUT_PANEL,
+            "Of the outputs in a folder; by default, each input's. With dcm, a DICOM input gives a "
+            "derived series, which carries the patient's identity. No other format does.",
+        ),
     ] = None,
     dtype: Annotated[
         str | None,
@@ -90,8 +106,32 @@ def run(
         bool, option("--overwrite", "", OUTPUT_PANEL, "Replace outputs that exist.")
     ] = False,
     skip_existing: Annotated[
-        bool, option("--skip-existing", "", OUTPUT_PANEL, "Resume a batch.")
+        bool,
+        option(
+            "--skip-existing",
+            "",
+            OUTPUT_PANEL,
+            "Resume a batch. Outputs that exist stay, with a warning if their recipe differs.",
+        ),
     ] = False,
+    redo_changed: Annotated[
+        bool,
+        option(
+            "--redo-changed",
+            "",
+            OUTPUT_PANEL,
+            "Resume a batch, and replace the outputs that were made with another recipe.",
+        ),
+    ] = False,
+    log: Annotated[
+        Path | None,
+        option(
+            "--log",
+            "FILE.csv",
+            OUTPUT_PANEL,
+            "Keep a table of each file's findings, recipe and check. A resumed batch adds to it.",
+        ),
+    ] = None,
     memory: Annotated[
         str | None,
         option(
@@ -116,15 +156,17 @@ def run(
     from ..files.memory_limit import parsed_bytes
     from ..processing.batch import find
     from ..processing.jobs import Batch
+    from ..processing.log import Log
     from ..solver.execution.threads import set_threads
     from .account import run_batch
 
     if recipe is not None and (method or settings or preset):
         raise ValueError("Give either --recipe, or --method with --set and --preset.")
-    if portable and recipe is None:
-        raise ValueError("--portable needs a --recipe.")
-    if overwrite and skip_existing:
-        raise ValueError("Give either --overwrite or --skip-existing.")
+    if (portable or estimate_anew) and recipe is None:
+        raise ValueError(f"{'--portable' if portable else '--estimate-anew'} needs a --recipe.")
+    if overwrite and (skip_existing or redo_changed):
+        other = "--skip-existing" if skip_existing else "--redo-changed"
+        raise ValueError(f"Give either --overwrite or {other}.")
     if series not in (None, "all") and not series.isdecimal():
         raise ValueError(f"--series takes a number from 0, or all, not {series!r}.")
     if threads is not None:
@@ -132,7 +174,7 @@ def run(
     batch = Batch(
         chosen_method(method, settings, preset)
         if recipe is None
-        else chosen_recipe(recipe, portable),
+        else chosen_recipe(recipe, portable, estimate_anew),
         axes,
         None if spacing is None else parsed_numbers(spacing, "--spacing"),
         parsed_padding(padding),
@@ -140,11 +182,14 @@ def run(
         [name.strip() for names in maps or () for name in names.split(",")],
         None if memory is None else parsed_bytes(memory),
         overwrite,
-        skip_existing,
+        skip_existing or redo_changed,
         compression,
+        redo_changed,
     )
     number = int(series) if series and series != "all" else None
-    found = find(inputs, number, series == "all", stack)
+    output = output.expanduser()
+    found = find(inputs, number, series == "all", stack, output)
     suffix = suffix and "." + suffix.lower().removeprefix(".")
-    if not run_batch(batch, found, output.expanduser(), suffix, scheduler):
+    table = None if log is None else Log(log.expanduser(), overwrite)
+    if not run_batch(batch, found, output, suffix, scheduler, table):
         raise typer.Exit(1)

@@ -4,18 +4,18 @@ import glob
 import os
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
 from pathlib import Path
 
+from ..files.drafts import check_folder
 from ..files.formats import (
     WRITABLE,
     WRITABLE_SUFFIXES,
     dicom_folders,
     is_dicom,
-    is_zarr,
     kind_of,
     names_a_file,
     parts_of,
@@ -23,10 +23,10 @@ from ..files.formats import (
     suffix_of,
     writer_for,
 )
+from ..files.guard import Guard, exists
 from ..files.image import ImageFile
-from ..files.reading import Unreadable, describe, reading
+from ..files.reading import Unreadable, describe, reading, stored_recipe
 from ..files.stacks import checked_axis, planes_in
-from ..files.writing import DRAFT_PREFIX, check_folder
 from .outputs import map_path
 
 
@@ -55,8 +55,12 @@ def find(
     series: int | None = None,
     every_series: bool = False,
     stack: str | None = None,
+    output: Path | None = None,
 ) -> Found:
-    """Expand patterns and folders. A file that is named outright is always kept."""
+    """Expand patterns and folders. A file that is named outright is always kept.
+
+    A pattern or a folder may reach into the `output` folder. What was written there is left out.
+    """
     found = Found()
     for name in names:
         before = len(found.items)
@@ -72,9 +76,24 @@ def find(
             _add_entries(found, sorted(map(Path, matches)), series)
         if len(found.items) == before:
             raise ValueError(f"There is no image in {name}.")
+    if output is not None and output.is_dir():
+        _leave_out_outputs(found, output.resolve(), {Path(name).expanduser() for name in names})
     items = _distinct(found.items, whole_sets=every_series or series is not None)
     found.items = [each for item in items for each in (_split(item) if every_series else [item])]
     return found
+
+
+def _leave_out_outputs(found: Found, output: Path, named: set[Path]) -> None:
+    def within(path: Path) -> bool:
+        return path.resolve().is_relative_to(output)
+
+    def is_output(item: Item) -> bool:
+        return item.path not in named and within(item.path) and bool(stored_recipe(item.path))
+
+    # If all lie within it, the user means to denoise into the inputs' own folder.
+    if not all(within(item.path) for item in found.items):
+        found.items = [item for item in found.items if not is_output(item)]
+        found.strays = [path for path in found.strays if not within(path)]
 
 
 def _item(path: Path, series: int | None) -> Item:
@@ -167,7 +186,7 @@ def destinations(items: Sequence[Item], output: Path, suffix: str | None) -> lis
     if not names_a_file(output):
         if output.is_file():
             raise ValueError(f"{output} is a file. Name a folder, or an image such as out.tif.")
-        paths = [output / (item.stem + (suffix or _suffix_for(item))) for item in items]
+        paths = [output / (item.stem + _suffix(item, suffix)) for item in items]
     elif suffix_of(output).lower() not in WRITABLE_SUFFIXES:
         raise ValueError(
             f"{output.name} is in no format that can be written. End it in {WRITABLE}; "
@@ -185,6 +204,13 @@ def destinations(items: Sequence[Item], output: Path, suffix: str | None) -> lis
     for path in paths:
         writer_for(path)
     return paths
+
+
+def _suffix(item: Item, given: str | None) -> str:
+    """A series becomes a folder, whose name should not match *.dcm as its files do."""
+    if given == ".dcm" and item.path.is_dir():
+        return ".dicom"
+    return given or _suffix_for(item)
 
 
 def _suffix_for(item: Item) -> str:
@@ -209,41 +235,16 @@ def _suffix_for(item: Item) -> str:
 
 def check_destinations(items: Sequence[Item], paths: Sequence[Path], maps: Sequence[str]) -> None:
     """Refuse to touch an input, or to write one file twice, whatever else is allowed."""
-    named = {path for item in items for path in (item.path, *item.parts)}
-    inputs = {_identity(path): path for path in named if path.exists()}
-    stores = {key for key, path in inputs.items() if is_zarr(path)}
-    folders = {above for path in inputs.values() for above in path.resolve().parents}
-    protected = {*inputs, *map(_identity, folders)}
+    guard = Guard(path for item in items for path in (item.path, *item.parts))
     claimed: dict[str, Item] = {}
     for item, main in zip(items, paths, strict=True):
         for path in (main, *(map_path(main, name) for name in maps)):
-            if _exists(path) and _identity(path) in protected:
-                raise ValueError(f"{path} is an input, which is never replaced. Choose another -o.")
-            if any(
-                _exists(above) and _identity(above) in stores for above in path.resolve().parents
-            ):
-                raise ValueError(f"{path} is inside an input. Choose another -o.")
+            guard.check(path)
             name = unicodedata.normalize("NFC", str(path)).casefold()  # as some file systems do
             if (other := claimed.setdefault(name, item)) is not item:
                 raise ValueError(
                     f"{other.path} and {item.path} would both be written to {path}. "
                     "Run them apart, into different folders."
                 )
-    if paths and not all(map(_exists, paths)):  # else all may be skipped
+    if paths and not all(map(exists, paths)):  # else all may be skipped
         check_folder(paths[0])
-
-
-def _exists(path: Path) -> bool:
-    """`Path.exists` raises for a name that is too long, or in a folder that may not be read."""
-    return os.path.exists(path)  # noqa: PTH110
-
-
-def _identity(path: Path) -> tuple[int, int] | Path:
-    """The same through every link and spelling."""
-    status = path.stat()
-    return (status.st_dev, status.st_ino) if status.st_ino else path.resolve()
-
-
-def leftovers(folder: Path) -> Iterator[Path]:
-    """Drafts, of a run that was killed or is still going."""
-    return folder.glob(f"{DRAFT_PREFIX}*")

@@ -1,35 +1,37 @@
 """Goes through a batch, and gives an account of each file. The command and the widget show it."""
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..api import Padding
+from ..api import Padding, known_maps
+from ..files.drafts import OutputExists
 from ..files.formats import COMPRESSIONS
 from ..files.image import ImageFile
 from ..files.losses import losses
 from ..methods.auto import Auto
 from ..solver.execution.threads import Cancelled, cancellable
-from ..solver.image.layout import Layout, checked_axes
+from ..solver.image.layout import checked_axes
 from ..solver.image.source import checked_type
-from ..solver.method import FRAMES, LEFT_OUT, Method, registered
-from ..solver.plan import EDGES
+from ..solver.method import Method
 from ..solver.recipe import Recipe
-from ..solver.result import Result
+from . import remarks
 from .batch import Item, check_destinations, destinations
+from .carry_over import holds_estimates, noise_mismatch
 from .outputs import ALL, Outputs, map_path
-from .snippets import summary
+from .remarks import Remark
+from .resuming import difference, stored_recipes
 from .streaming import write_denoised
 from .tailoring import blending, reconciled, tailored
 
-FAINT_NOISE = 2  # grey levels: what smoothing leaves of less than this is lost to rounding
+Update = Callable[..., None]  # takes a job's fields that have changed
 
 
 class Status(StrEnum):
@@ -39,12 +41,6 @@ class Status(StrEnum):
     SKIPPED = "skipped"
     FAILED = "failed"
     CANCELLED = "cancelled"
-
-
-class Remark(NamedTuple):
-    text: str
-    hint: str = ""  # the remedy, in the command's options
-    warning: bool = False  # the output may not be what the user meant
 
 
 @dataclass(frozen=True)
@@ -58,15 +54,21 @@ class Job:
     geometry: str = ""  # the input's axes, shape, type and spacing, in words
     remarks: tuple[Remark, ...] = ()
     error: Exception | None = None
+    recipe: Recipe | None = None  # of the output, with every estimate filled in
+    other_recipe: bool = False  # it was skipped, though its output is not from this recipe
+    noise: tuple[float, ...] = ()  # its deviation, for each channel if they differ
+    findings: tuple[str, ...] = ()  # what Auto found and chose
+    check: str = ""  # one sentence on what the run removed
+    measures: Mapping[str, Any] = field(default_factory=dict)  # the numbers behind that
 
-
-class OutputExists(ValueError):
-    """An output that is neither to be skipped nor replaced."""
+    @property
+    def has_warning(self) -> bool:
+        return any(remark.warning for remark in self.remarks)
 
 
 @dataclass(frozen=True)
 class Batch:
-    """What is to be done to every file. The options come before the recipe, and that the file."""
+    """What to do to every file. An option overrides the recipe, and the recipe the file."""
 
     method: Method | Recipe = field(default_factory=Auto)
     axes: str | None = None
@@ -78,6 +80,7 @@ class Batch:
     overwrite: bool = False
     skip_existing: bool = False
     compression: str | None = None  # of TIFF, or "none"; by default each input's own
+    redo_changed: bool = False  # with `skip_existing`: replace outputs made with another recipe
 
     def __post_init__(self) -> None:
         """A mistake in an option is reported once, and not for every file."""
@@ -91,22 +94,21 @@ class Batch:
             raise ValueError(
                 f"There is no compression {self.compression!r}. Choose {choices} or none."
             )
-        for name in set(self.maps) - {ALL, *_known_maps()}:
+        for name in set(self.maps) - {ALL, *known_maps()}:
             raise ValueError(
-                f"There is no map {name!r}. Choose from {', '.join(_known_maps())}, all."
+                f"There is no map {name!r}. Choose from {', '.join(known_maps())}, all."
             )
 
     def jobs(self, items: Sequence[Item], output: Path, suffix: str | None = None) -> list[Job]:
         """A job for each item. Refuses the whole batch if it would lose a file."""
         paths = destinations(items, output, suffix)
-        maps = _known_maps() if ALL in self.maps else self.maps
+        maps = list(known_maps()) if ALL in self.maps else self.maps
         check_destinations(items, paths, maps)
         if not (self.overwrite or self.skip_existing):
-            for path in (
-                each for p in paths for each in (p, *(map_path(p, name) for name in maps))
-            ):
-                if path.exists():
-                    raise OutputExists(f"{path} exists.")
+            for main in paths:
+                for path in (main, *(map_path(main, name) for name in maps)):
+                    if path.exists():
+                        raise OutputExists(f"{path} exists.")
         return [Job(item, path) for item, path in zip(items, paths, strict=True)]
 
     def run(
@@ -130,25 +132,84 @@ class Batch:
             client = scheduler and stack.enter_context(_connected(scheduler)).client
             for number, job in enumerate(jobs):
                 update = partial(change, number)
-                if self.skip_existing and job.path.exists():
-                    update(status=Status.SKIPPED, share=1.0)
-                    continue
                 try:
                     with cancellable(cancel):
-                        update(status=Status.RUNNING)
-                        image, recipe, before = self._opened(job.item)
-                        update(geometry=_geometry(image), remarks=before)
-                        after = self._denoise(image, recipe, job.path, client, update)
+                        self._do(job, client, update)
                 except Cancelled:
                     update(status=Status.CANCELLED)
                 except Exception as error:
                     update(status=Status.FAILED, share=1.0, error=error)
                     error.__traceback__ = None  # its frames hold the image
-                else:
-                    update(status=Status.WRITTEN, share=1.0, remarks=before + after)
         return jobs
 
-    def _opened(self, item: Item) -> tuple[ImageFile, Recipe, tuple[Remark, ...]]:
+    def _do(self, job: Job, client: Any, update: Update) -> None:
+        overwrite, before = self.overwrite, list[Remark]()
+        if self.skip_existing and job.path.exists():
+            skipped = self._skipped(job)
+            if not (self.redo_changed and skipped.other_recipe):
+                update(**vars(skipped))
+                return
+            overwrite = True
+            before.append(Remark(f"Replacing {job.path}, which was made with another recipe."))
+        update(status=Status.RUNNING)
+        image, recipe, blended = self._opened(job.item)
+        before += remarks.on_reading(image, recipe, job.item.series is not None)
+        if blended:
+            before.append(Remark(blended, "Give --portable.", warning=True))
+        before += self._on_noise(image, recipe)
+        update(geometry=remarks.geometry(image), remarks=tuple(before))
+
+        overwrite |= self.skip_existing  # maps may be left from a killed run
+        outputs = Outputs(job.path, image, self.maps, overwrite, recipe, self.skip_existing)
+        result = write_denoised(
+            outputs, recipe, self.dtype, self.memory, client, lambda share: update(share=share)
+        )
+        dtype = result.image.dtype
+        maps = "".join(f", {map_path(job.path, name)}" for name in outputs.names_in(result.maps))
+        after = [
+            *remarks.on_method(result),
+            Remark(f"Wrote {job.path} ({dtype}){maps}"),
+            *map(Remark, losses(job.path, image, dtype)),
+            *remarks.on_output(image, result),
+        ]
+        update(
+            status=Status.WRITTEN,
+            share=1.0,
+            remarks=(*before, *after),
+            recipe=result.recipe,
+            noise=tuple(np.array(result.info.get("noise", ()), float, ndmin=1).tolist()),
+            findings=tuple(remarks.findings(result)),
+        )
+
+    def _on_noise(self, image: ImageFile, recipe: Recipe) -> list[Remark]:
+        """Settings that the user has just typed are taken as they are meant."""
+        if isinstance(self.method, Recipe):
+            hint = "Give --estimate-anew."
+        elif holds_estimates(self.method):
+            hint = "Leave that setting unset, to have it estimated for each file."
+        else:
+            return []
+        mismatch = noise_mismatch(image, recipe)
+        return [Remark(mismatch, hint, warning=True)] if mismatch else []
+
+    def _skipped(self, job: Job) -> Job:
+        """The job of a file whose output is there, with a warning if that is not this batch's."""
+        job = replace(job, status=Status.SKIPPED, share=1.0)
+        try:
+            made, asked = stored_recipes(job.path)
+        except ValueError:
+            text = f"{job.path} holds no recipe that can be read, so it is not from this batch."
+            return replace(job, remarks=(Remark(text, "Delete it to have it made.", warning=True),))
+        with suppress(ValueError):  # the input can no longer be read, so there is nothing to redo
+            image, wanted, _ = self._opened(job.item)
+            if other := difference(image, wanted, made, asked):
+                text = f"{job.path} was made with another recipe: {other}."
+                remark = Remark(text, "To replace such outputs, give --redo-changed.", warning=True)
+                job = replace(job, remarks=(remark,), other_recipe=True)
+        return replace(job, recipe=made)
+
+    def _opened(self, item: Item) -> tuple[ImageFile, Recipe, str | None]:
+        """The image and its recipe as the options have them, and any warning on their axes."""
         image = item.describe()
         if self.compression:
             image = replace(
@@ -167,74 +228,10 @@ class Batch:
             image = image if set(calibrated.sizes.values()) == {1.0} else calibrated
             recipe = replace(recipe, spacing=calibrated.spacing)
         image, recipe = reconciled(image, recipe)
-        remarks = [Remark(text) for text in image.remarks]
-        if blended:
-            remarks.append(Remark(blended, "Give --portable.", warning=True))
-        if image.series_count > 1 and item.series is None:
-            hint = "Choose another with --series N, or take them all with --series all."
-            remarks.append(Remark("", hint))
-        if image.axes_guessed:
-            text = f"The file does not name its axes; took {image.axes}."
-            remarks.append(Remark(text, "Change that with --axes."))
-        return image, recipe, tuple(remarks)
-
-    def _denoise(
-        self, image: ImageFile, recipe: Recipe, path: Path, client: Any, update: Callable[..., None]
-    ) -> tuple[Remark, ...]:
-        overwrite = self.overwrite or self.skip_existing  # maps may be left from a killed run
-        outputs = Outputs(path, image, self.maps, overwrite)
-        result = write_denoised(
-            outputs, recipe, self.dtype, self.memory, client, lambda share: update(share=share)
-        )
-        maps = [name for name in result.maps if name in self.maps or ALL in self.maps]
-        beside = "".join(f", {map_path(path, name)}" for name in maps)
-        written = Remark(f"Wrote {path} ({result.image.dtype}){beside}")
-        lost = map(Remark, losses(path, image, result.image.dtype))
-        return (*map(Remark, _account(result)), written, *lost, *_caveats(image, result))
-
-
-def _account(result: Result) -> list[str]:
-    explanation = result.info.get("explanation")
-    if not explanation:
-        return [f"Ran {summary(result.method)}"]
-    if isinstance(explanation, str):
-        return [explanation]
-    return [f"Channel {n}: {text or 'as given.'}" for n, text in enumerate(explanation)]
-
-
-def _caveats(image: ImageFile, result: Result) -> Iterator[Remark]:
-    """What the output lacks, although the run went as asked."""
-    if Layout.of(image.shape, image.axes).has_alpha:
-        text = "Took the fourth sample for alpha, and copied it."
-        yield Remark(text, "If it is a channel, --axes needs C.")
-    own, written = image.data.dtype, result.image.dtype
-    if written.kind == "f":
-        return
-    levels = np.atleast_1d(np.array(result.info.get("noise"), float))
-    if not np.can_cast(own, written):
-        text = f"Rounded and clipped {own.name} to {written}, without scaling."
-        yield Remark(text, "--dtype changes that.")
-    elif ((levels > 0) & (levels < FAINT_NOISE)).any():
-        text = "With noise this faint, rounding loses signal and shifts means."
-        yield Remark(text, "Give --dtype float32.")
+        return image, replace(recipe, dtype=self.dtype or recipe.dtype), blended
 
 
 def _connected(address: str) -> Any:
     from ..files.computing import connected  # dask is slow to import
 
     return connected(address)
-
-
-def _known_maps() -> list[str]:
-    own = (name for kind in registered().values() for name in (*kind.derived, *kind.recorded))
-    return sorted({EDGES, FRAMES, LEFT_OUT, *own})
-
-
-def _geometry(image: ImageFile) -> str:
-    parts = [f"{image.axes} {' x '.join(map(str, image.shape))}", image.data.dtype.name]
-    if image.spacing:
-        sizes = " x ".join(f"{size:.4g}" for size in image.spacing)
-        parts.append(f"spacing {sizes} {image.unit or ''}".strip())
-    if image.interval and "T" in image.axes:
-        parts.append(f"every {image.interval:.4g} {image.time_unit or ''}".strip())
-    return ", ".join(parts)
