@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from phantoms import psnr, sample_of, shapes
 from reference.across_time import across_time
-from scipy.ndimage import shift
+from scipy.ndimage import gaussian_filter, shift
 
 import napari_pde_denoise as pde
 from napari_pde_denoise.api import execute
@@ -186,3 +186,20 @@ def test_it_goes_after_padding_and_impulses():
     stages = pde.LeaveOut(values=(0,)), pde.HotPixels(), pde.Heat()
     timed = using_frames(pde.Chain(stages))
     assert timed == using_frames(timed) == pde.Chain(*stages[:2], pde.AcrossTime(), stages[2])
+
+
+@pytest.mark.parametrize(
+    ("width", "flashing", "lasting", "advised"),
+    [(4, 1 / 6, 0, False), (1.2, 1 / 3, 0, False), (8, 1 / 6, 0, False), (4, 1 / 12, 1, True)],
+)
+def test_frames_are_advised_only_where_they_help(width, flashing, lasting, advised):
+    random = np.random.default_rng(0)
+    particles = gaussian_filter(1.0 * (random.random((7, 96, 96)) < 0.002), width, axes=(1, 2))
+    particles /= particles.std()
+    truth = flashing * particles[1:] + lasting * particles[0]
+    movie = random.normal(truth)
+    alone, together = (
+        pde.denoise(movie, pde.Auto(across_time=on), axes="TYX") for on in (False, True)
+    )
+    assert ("across_time" in alone.info.get("advice", ())) == advised
+    assert (np.std(together.image - truth) < np.std(alone.image - truth)) == advised

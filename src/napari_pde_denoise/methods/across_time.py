@@ -9,12 +9,15 @@ from ..noise.estimate import estimate_noise, noise_findings
 from ..solver.compose import Chain, changed_stages, plain_methods
 from ..solver.grid import Array, Field, Grid, Spacing
 from ..solver.image.sample import Sample
-from ..solver.method import FRAMES, LEFT_OUT, Evolution, Family, Method
+from ..solver.map import DIFFUSIVITY, Map, Role
+from ..solver.method import Evolution, Family, Method
 from ..solver.settings import INTENSITY, known, setting
 from .common.temporal.changes import measure_changes
 from .common.temporal.exchanges import FINAL_REACH, ROUND_REACH, Exchanges, distances
 
+FRAMES = Map("frames", "How many frames each pixel drew on.", recorded=True, role=Role.AVERAGING)
 MOSTLY_STILL = 0.6  # above this share, neighbouring frames gain a decibel or more
+NEGLIGIBLE_CHANGE = 0.15  # of the noise: its estimate is no better than this
 
 
 class AcrossTime(Method):
@@ -42,7 +45,7 @@ class AcrossTime(Method):
         "doi:10.1109/34.56205",
     )
     strength: ClassVar[str] = "tolerance"
-    recorded: ClassVar[dict[str, str]] = {FRAMES: "float32"}
+    maps: ClassVar[tuple[Map, ...]] = (DIFFUSIVITY, FRAMES)
     handles_holes: ClassVar[bool] = True
 
     frames: int = setting(
@@ -108,11 +111,11 @@ class AcrossTime(Method):
         return Evolution.finished(image, frames=np.reciprocal(share, out=share))
 
     def derive(self, name: str, u: Field, records: Mapping[str, Field], grid: Grid) -> Field:
-        return 1 - 1 / np.maximum(records[FRAMES], 1)
+        return 1 - 1 / np.maximum(records[FRAMES.name], 1)
 
     def summarise(self, records: Mapping[str, Array]) -> dict[str, Any]:
-        frames = records[FRAMES]
-        return {FRAMES: float(frames.sum(dtype=np.float64) / max(np.count_nonzero(frames), 1))}
+        frames = records[FRAMES.name]
+        return {FRAMES.name: float(frames.sum(dtype=np.float64) / max(np.count_nonzero(frames), 1))}
 
 
 def is_time_lapse(sample: Sample) -> bool:
@@ -120,8 +123,13 @@ def is_time_lapse(sample: Sample) -> bool:
 
 
 def would_help(sample: Sample) -> bool:
-    """Whether this is a time-lapse in which most of the detail is the same in the next frame."""
-    return (sample.estimate(measure_changes).still or 0.0) > MOSTLY_STILL
+    """Whether this is a time-lapse in which most of the detail is the same in the next frame.
+
+    Changes too faint to stop the averaging are smeared by it, so they must matter less than that.
+    """
+    changes = sample.estimate(measure_changes)
+    is_worth_it = changes.faintly_changing < max(changes.lasting, NEGLIGIBLE_CHANGE)
+    return (changes.still or 0.0) > MOSTLY_STILL and is_worth_it
 
 
 def using_frames(method: Method) -> Method:
@@ -143,4 +151,4 @@ def using_frames(method: Method) -> Method:
 
 
 def _cleans_up(stage: Method) -> bool:
-    return LEFT_OUT in stage.recorded or stage.family is Family.IMPULSE
+    return stage.leaves_out or stage.family is Family.IMPULSE

@@ -1,11 +1,14 @@
-"""A camera's hot and dead pixels, of any height."""
+"""A camera's hot and dead pixels, of any height, and radiation hits."""
 
+from functools import reduce
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ..noise.estimate import estimate_noise
+from ..noise.flat_areas import component_sizes, grey_level, pixels_and_neighbours
 from ..solver.execution.loop import sample_after
+from ..solver.execution.threads import check_cancelled
 from ..solver.grid import Array, Field, Grid, Mesh, Spacing
 from ..solver.image.sample import Sample
 from ..solver.method import Evolution, Family
@@ -14,25 +17,30 @@ from ..solver.settings import INTENSITY, known, setting
 from ..solver.stencils.differences import HALF, INFINITY, QUARTER, ZERO, at, columns
 from ..solver.stencils.jit import kernel
 from ..solver.stencils.windows import rows_around
-from .common import papers
+from .common import papers, radiation_hits
 from .common.impulse.switching import Switching, switched
 
 DEVIATIONS = 5.0
 HALO: Any = np.float32(8)  # spares a Gaussian spot whose sigma is half a pixel or more
 BLATANT: Any = np.float32(8)  # a `tolerance` that neither noise nor a glint reaches
 MOST_DENSITY = 0.01  # more lone pixels than this are photons, or random impulses
-MOST_CLUMPING = 0.5  # the relative variance of their density over the image
+FEWEST_PHOTONS = 0.003  # for each pixel: a sensor has fewer faults with an exponential tail
+LONG_TAIL = 3  # an exponential's 95th percentile is 4.3 times its median; an even spread's, 1.9
+MOST_CLUMPING = 0.5  # the relative variance of the faults' density over the image
 DRAWN = 1e-3  # of the image's deviation: less noise than this came from no camera
-LEAST_HARM = 0.02  # their squared heights, as a share of the noise's
+LEAST_HARM = 0.02  # the faults' squared heights, as a share of the noise's
 
 
 class HotPixels(Switching):
     """Gives a pixel that stands alone the mean of its eight neighbours in the plane.
 
     It must lie beyond them all by `margin + tolerance spread + 8 halo`. The spread is their range.
-    The halo is how far the four nearest lean its way from the four corners, which spares spots that
-    went through optics. Two hot pixels side by side need eight spreads more, and larger clusters
-    stay. All other pixels come out exactly as they went in.
+    The halo is the mean of the four nearest less that of the four corners, which spares spots that
+    went through optics. Two hot pixels side by side need eight spreads more.
+
+    With `hits`, the same test is made against the ring two pixels away, with 25 times that ring's
+    halo. This removes bright blots up to about three pixels wide, and spares lines, and spots
+    whose sigma is a pixel or more. All other pixels come out exactly as they went in.
 
     The map `detection` is 2 at the replaced pixels, and the diffusivity map is 1 there.
 
@@ -60,57 +68,120 @@ class HotPixels(Switching):
         ge=0,
         le=1000,
     )
+    hits: bool | None = setting(
+        None,
+        "Also remove radiation hits, which are a few pixels wide. Real spots as narrow go with "
+        "them. Unset: if the image has more such blots than single hot pixels.",
+        when_absent=False,
+    )
 
     def resolve(self, sample: Sample) -> Self:
-        return self.replace(margin=sample.estimate(_margin)) if self.margin is None else self
+        method = self
+        if self.margin is None:
+            calmed = _without_blatant(sample, hits=self.hits is not False)
+            method = self.replace(margin=_margin(sample, calmed))
+        return method.replace(hits=_mostly_hits(sample, method)) if self.hits is None else method
 
     def reach(self, spacing: Spacing, steps: int) -> tuple[int, ...]:
-        return (0, 1, 1)[-len(spacing) :]
+        reach = 1 if self.hits is False else 1 + radiation_hits.REACH
+        return (0, reach, reach)[-len(spacing) :]
+
+    def copies(self, ndim: int) -> int:
+        return 3 if self.hits is False else 6
 
     def start(self, u: Field, grid: Grid) -> Evolution:
-        out = grid.field()
-        run_passes([Pass(_mend, (u, out, float(known(self.margin)), float(self.tolerance)))], grid)
+        out, limits = grid.field(), (float(known(self.margin)), float(self.tolerance))
+        run_passes([Pass(_mend, (u, out, *limits))], grid)
+        if self.hits:
+            for plane in grid.pixels(out):
+                check_cancelled()
+                plane[...] = radiation_hits.without_hits(plane, *limits)
         return switched(u, out)
 
 
-def has_hot_pixels(sample: Sample) -> bool:
-    """Whether a few pixels stand out blatantly, and by enough to matter beside the noise."""
-    calmed = sample.estimate(_without_blatant)
-    heights = np.abs(np.nan_to_num(sample.patches - calmed.patches))
-    if not 0 < np.count_nonzero(heights) <= MOST_DENSITY * sample.values.size:
-        return False
+def find_hot_pixels(sample: Sample) -> tuple[HotPixels, Sample] | None:
+    """If a few pixels stand out blatantly, and matter: their filter, and the sample after it."""
+    calmed = _without_blatant(sample, hits=False)
+    changed = np.flatnonzero(np.abs(sample.patches - calmed.patches) > 0)
+    if not changed.size:
+        return None
+    heights = np.abs(sample.patches.ravel()[changed] - calmed.patches.ravel()[changed])
     harmless = LEAST_HARM * sample.estimate(estimate_noise).level ** 2 * sample.values.size
     if np.sum(heights**2) <= harmless:
-        return False
-    hot = heights > sample.estimate(_margin)
-    drawn = calmed.estimate(estimate_noise).level <= DRAWN * calmed.values.std()
-    return not drawn and np.sum(heights[hot] ** 2) > harmless and _lie_evenly(hot.any(axis=1))
+        return None
+    method = HotPixels(margin=_margin(sample, calmed), hits=False)
+    hot = heights > known(method.margin)
+    if np.sum(heights[hot] ** 2) <= harmless or hot.sum() > MOST_DENSITY * sample.values.size:
+        return None
+    after = sample_after(sample, method)
+    from_a_camera = after.estimate(estimate_noise).level > DRAWN * after.values.std()
+    return (method, after) if from_a_camera and _lie_evenly(changed[hot], sample.patches) else None
 
 
-def _lie_evenly(marked: Array) -> bool:
-    """A sensor's faults do. Single photons crowd where the specimen is."""
-    patch, y, x = np.nonzero(marked)
-    count, rows, columns = marked.shape
-    cells = np.bincount((patch * 4 + 4 * y // rows) * 4 + 4 * x // columns, minlength=16 * count)
-    chance = cells.mean() * (1 + 3 * np.sqrt(2 / len(cells)))
-    return bool(cells.var() <= chance + MOST_CLUMPING * cells.mean() ** 2)
+def _lie_evenly(places: Array, patches: Array) -> bool:
+    """A sensor's faults do, at any scale. Single photons crowd where the specimen is."""
+    marked = np.zeros(patches.shape, bool)
+    marked.ravel()[places] = True
+    marked, measured = marked.any(axis=1), ~np.isnan(patches).all(axis=1)
+    rows, columns = marked.shape[1:]
+    for high, wide in ((-(-rows // 4), -(-columns // 4)), (16, 16)):
+        counts, areas = (
+            np.add.reduceat(
+                np.add.reduceat(each, range(0, rows, high), 1, int), range(0, columns, wide), 2
+            )
+            for each in (marked, measured)
+        )
+        expected = areas * counts.sum() / areas.sum()
+        by_chance = counts.sum() * (1 + 3 * np.sqrt(2 / areas.size + 1 / counts.sum()))
+        if np.sum((counts - expected) ** 2 - MOST_CLUMPING * expected**2) > by_chance:
+            return False
+    return True
 
 
-def _without_blatant(sample: Sample) -> Sample:
+def _without_blatant(sample: Sample, hits: bool) -> Sample:
     """Left in, they would pass for the shot noise of a very high gain."""
-    return sample_after(
-        sample, HotPixels(margin=1e-4 * float(np.ptp(sample.values)), tolerance=float(BLATANT))
-    )
+    margin = 1e-4 * float(np.ptp(sample.values))
+    return sample_after(sample, HotPixels(margin=margin, tolerance=float(BLATANT), hits=hits))
 
 
-def _margin(sample: Sample) -> float:
-    """The height h that is DEVIATIONS of the noise at h above the mean: single photons stay."""
-    calmed = sample.estimate(_without_blatant)
-    noise, height = calmed.estimate(estimate_noise), 0.0
-    for _ in range(12):
-        deviation = float(np.sqrt(noise.variance(calmed.values.mean() + np.array(height))))
-        height = min(DEVIATIONS * deviation, float(np.ptp(sample.values)))
-    return height
+def _margin(sample: Sample, calmed: Sample) -> float:
+    """A height that neither noise nor a single photon reaches."""
+    noise, mean, height = calmed.estimate(estimate_noise), calmed.values.mean(), 0.0
+    # A parabola that was fitted to the image's own values says nothing of those far above them.
+    brightest = np.quantile(calmed.values, 1 - MOST_DENSITY) if noise.power == 2 else np.inf
+    for _ in range(12):  # the height that is DEVIATIONS of the noise at that height above the mean
+        variance = noise.variance(np.minimum(mean + height, brightest))
+        deviation = max(np.sqrt(variance), calmed.estimate(grey_level))
+        height = float(min(DEVIATIONS * deviation, np.ptp(sample.values)))
+    return _above_amplified_photons(sample, height)
+
+
+def _above_amplified_photons(sample: Sample, height: float) -> float:
+    """That height, or a greater one if the peaks above it are the tail of a large population.
+
+    An EM-CCD or a photomultiplier gives each photon a random height, with an exponential tail. In
+    dim light the noise model sees little but read noise, and the photons stand out from it.
+    """
+    if min(sample.patches.shape[-2:]) < 3:
+        return height
+    here, *around = pixels_and_neighbours(sample.patches)
+    excess = here - reduce(np.maximum, around) - height
+    if not (excess := excess[excess > 0]).size:
+        return height
+    median, upper = np.quantile(excess, (0.5, 0.95))
+    scale = median / np.log(2)
+    is_large = np.log(excess.size / sample.values.size) + height / scale > np.log(FEWEST_PHOTONS)
+    if not is_large or upper < LONG_TAIL * median:
+        return height
+    return float(height + scale * np.log(100 * excess.size))  # one sample in a hundred has more
+
+
+def _mostly_hits(sample: Sample, method: HotPixels) -> bool:
+    """Whether blots a few pixels wide outnumber the single hot pixels."""
+    singly = sample_after(sample, method.replace(hits=False))
+    wholly = sample_after(sample, method.replace(hits=True))
+    blots = component_sizes(singly.patches > wholly.patches)
+    return bool(np.sum(1 / blots[blots > 1]) > np.count_nonzero(sample.patches > singly.patches))
 
 
 @kernel

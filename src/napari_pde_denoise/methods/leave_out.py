@@ -8,8 +8,18 @@ import numpy as np
 from ..noise.flat_areas import covered
 from ..solver.grid import Array, Field, Grid, Spacing
 from ..solver.image.sample import Sample
-from ..solver.method import LEFT_OUT, Evolution, Method
+from ..solver.map import DIFFUSIVITY, Map, Role
+from ..solver.method import Evolution, Method
 from ..solver.settings import INTENSITY, setting
+
+LEFT_OUT = Map(
+    "left_out",
+    "Labels: the pixels that hold no measurement, and stay as they were.",
+    "bool",
+    recorded=True,
+    role=Role.HOLES,
+    labels=("#56b4e9",),
+)
 
 
 class LeaveOut(Method):
@@ -21,7 +31,7 @@ class LeaveOut(Method):
 
     name: ClassVar[str] = "leave-out"
     title: ClassVar[str] = "Leave out"
-    recorded: ClassVar[dict[str, str]] = {LEFT_OUT: "bool"}
+    maps: ClassVar[tuple[Map, ...]] = (DIFFUSIVITY, LEFT_OUT)
     handles_holes: ClassVar[bool] = True
 
     values: tuple[float, ...] = setting(
@@ -56,4 +66,4 @@ class LeaveOut(Method):
         return Evolution.finished(u, left_out=left_out)
 
     def summarise(self, records: Mapping[str, Array]) -> dict[str, Any]:
-        return {LEFT_OUT: float(records[LEFT_OUT].mean())}
+        return {LEFT_OUT.name: float(records[LEFT_OUT.name].mean())}

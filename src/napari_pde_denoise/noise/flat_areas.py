@@ -73,7 +73,7 @@ def is_drawn(sample: Sample) -> bool:
     planes = sample.patches
     if min(planes.shape[-2:]) < 3 or np.mean(planes[..., 1:] == planes[..., :-1]) < LEAST_FLAT / 2:
         return False
-    here, *around = _windows(planes)
+    here, *around = pixels_and_neighbours(planes)
     least, most = reduce(np.minimum, around), reduce(np.maximum, around)
     flat, seen = np.sum((least == here) & (most == here)), np.sum(~np.isnan(here + most))
     peaks = np.sum((here > most) | (here < least))
@@ -117,7 +117,7 @@ def _flat_areas_in(planes: Array, sample: Sample) -> list[FlatArea]:
     return found
 
 
-def _windows(planes: Array) -> list[Array]:
+def pixels_and_neighbours(planes: Array) -> list[Array]:
     """The pixels off the border, and then their eight neighbours."""
     rows, columns = planes.shape[-2:]
     views = [planes[..., y : rows - 2 + y, x : columns - 2 + x] for y, x in np.ndindex(3, 3)]
@@ -194,6 +194,8 @@ def _are_dots(small: Array, large: Array) -> bool:
 
 def _is_salted(planes: Array, area: Array, others: Array) -> bool:
     """Whether lone pixels of one value lie inside. Left out, it would keep those impulses."""
-    lone = _windows(others)[0] & reduce(np.logical_and, _windows(area)[1:])
-    counts = np.unique(_windows(planes)[0][lone], return_counts=True)[1]
+    lone = pixels_and_neighbours(others)[0] & reduce(
+        np.logical_and, pixels_and_neighbours(area)[1:]
+    )
+    counts = np.unique(pixels_and_neighbours(planes)[0][lone], return_counts=True)[1]
     return bool(counts.sum() >= 3 and counts.max() >= 0.8 * counts.sum())

@@ -5,6 +5,11 @@ from typing import Any, ClassVar
 
 from ...solver.image.sample import Sample
 from ...solver.method import Family, Method
+from ..across_time import AcrossTime
+from ..edge_enhancing import EdgeEnhancing
+from ..learned_diffusion import LearnedDiffusion
+from ..leave_out import LeaveOut
+from ..random_impulse import RandomImpulseTV
 from .choose import choose
 from .diagnose import diagnose
 from .explain import ADVICE, OFFERS, findings
@@ -44,6 +49,11 @@ class Auto(Wishes):
 
     def candidates(self, sample: Sample) -> Sequence[Method]:
         return [self]
+
+    def outcomes(self) -> tuple[Method, ...]:
+        """The stages that need most memory, of those that it may choose."""
+        optional = [LearnedDiffusion()] * self.learned + [AcrossTime()] * self.across_time
+        return LeaveOut(), RandomImpulseTV(), EdgeEnhancing(), *optional
 
     def resolve(self, sample: Sample) -> Method:
         return self.decide(sample)[0]

@@ -12,7 +12,7 @@ from ...noise.ultrasound import is_sector_scan, looks_like_b_mode
 from ...solver.execution.loop import sample_after
 from ...solver.image.sample import Sample
 from ..across_time import is_time_lapse, would_help
-from ..hot_pixels import HotPixels, has_hot_pixels
+from ..hot_pixels import HotPixels, find_hot_pixels
 from ..leave_out import LeaveOut
 from ..random_impulse import RandomImpulseTV
 from ..salt_pepper import SaltPepperTV
@@ -56,9 +56,8 @@ def diagnose(sample: Sample, ultrasound: bool | None) -> Facts:
     impulses, hot_pixels, mended = None, None, 0.0
     if not is_ultrasound:
         impulses, sample, mended = _without_impulses(sample)
-        if has_hot_pixels(sample):
-            hot_pixels = HotPixels().resolve(sample)
-            sample = sample_after(sample, hot_pixels)
+        if found := find_hot_pixels(sample):
+            hot_pixels, sample = found
 
     noise = sample.estimate(estimate_noise)
     faint = FAINT_NOISE * np.ptp(np.quantile(sample.values, BULK)) if mended >= MANY_IMPULSES else 0

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..grid import Array, Spacing
-from .layout import Index, Layout
+from .boxes import Index
+from .layout import Layout
 from .source import Source
 
 Estimate = TypeVar("Estimate")

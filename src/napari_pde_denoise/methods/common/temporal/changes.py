@@ -20,6 +20,9 @@ MOST_CORRECTION = 2.0  # of the noise's coarse power, as single frames give it
 class Changes:
     coarse_noise: float = 1.0  # see `AcrossTime`
     still: float | None = None  # the share of the image that is the same in the next frame
+    # Two variances of the image's detail, as multiples of the noise's at that scale:
+    lasting: float = 0.0  # what the next frame shows too
+    faintly_changing: float = 0.0  # what differs in the squares that pass for still
 
 
 def measure_changes(sample: Sample) -> Changes:
@@ -48,11 +51,19 @@ def measure_changes(sample: Sample) -> Changes:
 
     # Denoising a single frame errs most where there is detail, so those squares count most.
     steps = _gathered(np.diff(detail, axis=1) ** 2 / (2 * coarse * variance))
-    spread = _cells(detail[:, 1:]).var(axis=-1) / (coarse * _gathered(variance))
-    weights = np.sqrt(np.maximum(spread, 1))
+    cells, unit = _cells(detail), _gathered(variance)
+    cells = cells - cells.mean(axis=-1, keepdims=True)
+    weights = np.sqrt(np.maximum(cells[:, 1:].var(axis=-1) / (coarse * unit), 1))
     usable = (steps > 0) & (weights > 0)
-    still = np.average(steps[usable] < STILL, weights=weights[usable]) if usable.any() else 0.0
-    return Changes(coarse, float(still))
+    if not (still := usable & (steps < STILL)).any():
+        return Changes(coarse, 0.0)
+    covariance = np.mean(cells[:, 1:] * cells[:, :-1], axis=-1) / (expected * unit)
+    return Changes(
+        coarse,
+        still=float(np.average(still[usable], weights=weights[usable])),
+        lasting=float(covariance[usable].mean()),
+        faintly_changing=float(steps[still].mean() * coarse / expected - 1),
+    )
 
 
 def _detail(clips: Array) -> Array:
