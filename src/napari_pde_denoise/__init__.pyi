@@ -40,3 +40,4 @@ from .solver.recipe import Recipe as Recipe
 from .solver.result import Result as Result
 
 __version__: str
+from .processing.methods_text import methods_text as methods_text

@@ -9,7 +9,6 @@ from files.examples import noisy
 import napari_pde_denoise as pde
 from napari_pde_denoise.cli import main
 from napari_pde_denoise.files import ImageFile, denoise_to_file
-from napari_pde_denoise.processing.methods_text import methods_text
 from napari_pde_denoise.processing.wording import in_words, rounded
 from napari_pde_denoise.solver.method import registered
 from napari_pde_denoise.solver.settings import PIXELS, setting
@@ -17,7 +16,7 @@ from napari_pde_denoise.solver.settings import PIXELS, setting
 
 def test_it_names_the_version_settings_units_and_sources():
     method = pde.Chain(pde.LeaveOut(values=(-2000,)), pde.ROF(weight=12.3456789))
-    paragraph, references = methods_text(pde.Recipe(method, "ZYX", (2, 0.5, 0.5))).split("\n\n")
+    paragraph, references = pde.methods_text(pde.Recipe(method, "ZYX", (2, 0.5, 0.5))).split("\n\n")
     assert paragraph == (
         "Images (axes ZYX, pixel spacing in the ratio 4:1:1) were denoised with "
         f'napari-pde-denoise {pde.__version__}, using its "Leave out" method (values -2000 '
@@ -29,7 +28,7 @@ def test_it_names_the_version_settings_units_and_sources():
 
 @pytest.mark.parametrize("kind", registered().values())
 def test_it_follows_from_every_methods_declarations(kind):
-    text = methods_text(kind())
+    text = pde.methods_text(kind())
     paragraph = text.splitlines()[0]
     assert kind.title in paragraph
     assert all(reference in text for reference in kind.references[:1])
@@ -46,7 +45,7 @@ def test_a_method_that_was_never_seen_is_described_too():
         offsets: tuple[float, ...] = setting((0.5,) * 40, "Help.")
 
     assert (
-        methods_text(Novel())
+        pde.methods_text(Novel())
         .splitlines()[0]
         .endswith('"Novel" method (search width 0.667 px, offsets of 40 values; Ada et al., 2030).')
     )
@@ -54,7 +53,7 @@ def test_a_method_that_was_never_seen_is_described_too():
 
 def test_channels_are_told_apart_and_each_source_is_cited_once():
     method = pde.PerChannel(pde.ROF(weight=3), pde.Gaussian(sigma=0), pde.ROF(weight=5))
-    paragraph = methods_text(method).splitlines()[0]
+    paragraph = pde.methods_text(method).splitlines()[0]
     assert paragraph.count("Rudin") == 1
     assert re.search(r"Channel 1 .*weight 3 .*Channel 2 .*no smoothing.*weight 5 ", paragraph)
 
@@ -63,14 +62,14 @@ def test_python_and_the_command_agree(tmp_path, capsys):
     image = ImageFile(noisy((4, 20, 30)), "ZYX", (2, 1, 1), "µm")
     result = denoise_to_file(image, tmp_path / "a.tif", pde.PeronaMalik(time=1))
     result.recipe.save(tmp_path / "a.json")
-    text = methods_text(result)
+    text = pde.methods_text(result)
     assert f"contrast {result.method.contrast:.0f}"[:11] in text
     for name in ("a.tif", "a.json"):
         with pytest.raises(SystemExit):
             main(["methods-text", str(tmp_path / name)])
         assert capsys.readouterr().out == f"{text}\n"
     with pytest.raises(ValueError, match="Give a result"):
-        methods_text(result.image)
+        pde.methods_text(result.image)
 
 
 def test_one_line_for_a_label():
