@@ -36,8 +36,11 @@ contributions:
     - id: napari-pde-denoise.read_dicom
       title: Read DICOM
       python_name: napari_pde_denoise.widgets.readers:dicom_reader
+    - id: napari-pde-denoise.read_tiff
+      title: Read TIFF and OME-TIFF
+      python_name: napari_pde_denoise.widgets.readers:tiff_reader
     - id: napari-pde-denoise.read_folder
-      title: Read a folder
+      title: Read OME-Zarr, or a folder of DICOM files
       python_name: napari_pde_denoise.widgets.readers:folder_reader
     - id: napari-pde-denoise.read_microscope
       title: Read ND2, LIF, CZI, MRC and NRRD
@@ -108,6 +111,8 @@ contributions:
       filename_patterns: ["*.nii", "*.nii.gz", "*.hdr", "*.img", "*.hdr.gz", "*.img.gz"]
     - command: napari-pde-denoise.read_dicom
       filename_patterns: ["*.dcm", "*.dicom", "*.ima"]
+    - command: napari-pde-denoise.read_tiff
+      filename_patterns: ["*.tif", "*.tiff", "*.btf", "*.tf2", "*.tf8", "*.lsm", "*.stk"]
     - command: napari-pde-denoise.read_folder
       filename_patterns: []
       accepts_directories: true
@@ -120,7 +125,9 @@ contributions:
   writers:
     - command: napari-pde-denoise.write
       display_name: with calibration and recipe
-      layer_types: ["image+"]
+      # npe2 prefers the writer that names fewer layer types, and breaks ties by the order of
+      # discovery. A second type leaves a plain .tif or .png to napari unless ours is asked for.
+      layer_types: ["image+", "surface?"]
       filename_extensions: [
         ".tif", ".tiff", ".btf", ".ome.tif", ".ome.tiff", ".ome.btf", ".png", ".nii", ".nii.gz",
         ".npy", ".zarr", ".ome.zarr",

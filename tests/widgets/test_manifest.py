@@ -29,8 +29,10 @@ def test_endings_are_those_of_the_formats():
     offered = [suffix for suffixes in FORMATS.values() for suffix in suffixes]
     assert set(writer.filename_extensions) == set(offered) == set(WRITABLE_SUFFIXES)
     patterns = {pattern for reader in CONTRIBUTIONS.readers for pattern in reader.filename_patterns}
-    ours = ("nifti", "dicom", "mrc", "nrrd", "bioio")
-    assert patterns == {f"*{suffix}" for suffix, kind in MODULES.items() if kind in ours}
+    ours = ("nifti", "dicom", "mrc", "nrrd", "bioio", "tiff")
+    assert patterns == {
+        f"*{suffix.removeprefix('.ome')}" for suffix, kind in MODULES.items() if kind in ours
+    }
 
 
 def test_every_command_can_be_imported():
@@ -41,7 +43,8 @@ def test_every_command_can_be_imported():
 def test_a_widget_from_the_menu_is_not_opened_twice(viewer):
     menus = [action.menu() for action in viewer.window.plugins_menu.actions() if action.menu()]
     actions = [action for menu in menus for action in menu.actions()]
-    next(action for action in actions if action.text().startswith(Family.LINEAR)).trigger()
+    action = next(action for action in actions if action.text().startswith(Family.LINEAR))
+    action.trigger()
     (from_menu,) = viewer.window.dock_widgets.values()
     assert open_panel(viewer, Family.LINEAR) is from_menu
 

@@ -140,7 +140,7 @@ def walk(viewer, widget, steps, chance):
         widget.runner.task.cancel,
         widget.image.further.native.click,
         *[lambda: toggle(widget.preview.switch, "value")] * 2,
-        lambda: toggle(widget.output.all_selected, "value"),
+        lambda: toggle(widget.scope.switch, "value"),
         *[lambda: toggle(chance.choice(layers), "visible")] * 2,
         lambda: widget.picker.put(pde.PeronaMalik(contrast=200, time=chance.random())),
         lambda: setattr(viewer.dims, "ndisplay", 5 - viewer.dims.ndisplay),

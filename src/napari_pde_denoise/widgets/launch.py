@@ -11,7 +11,7 @@ from ..solver.method import Family
 from .layers.calibration import calibrate
 from .layers.geometry import Geometry
 from .parts.panel import PLUGIN, open_panel
-from .readers import dicom_reader, microscope_reader, nifti_reader
+from .readers import reader_for
 
 WINDOW = QSize(1280, 720)
 SETTLE_MILLISECONDS = 300  # for the window manager to resize it
@@ -25,8 +25,7 @@ def prepared_viewer(path: str | os.PathLike[str] | None = None) -> napari.Viewer
             viewer.open_sample(PLUGIN, "cells")
         else:
             name = os.fspath(path)
-            ours = any(reader(name) for reader in (nifti_reader, dicom_reader, microscope_reader))
-            for layer in viewer.open(name, plugin=PLUGIN if ours else "napari"):
+            for layer in viewer.open(name, plugin=PLUGIN if reader_for(name) else "napari"):
                 if isinstance(layer, Image) and Geometry.found(layer).lent:
                     calibrate(viewer, layer)
     except BaseException:

@@ -6,7 +6,7 @@ from files.examples import write_dicom
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_pde_denoise as pde
-from napari_pde_denoise.methods.auto import TIME_ADVICE, ULTRASOUND_ADVICE
+from napari_pde_denoise.methods.auto import ADVICE
 from napari_pde_denoise.widgets.denoise.findings import Findings
 from napari_pde_denoise.widgets.denoise.frames_box import frame_by_frame, uses_frames
 from napari_pde_denoise.widgets.parts.panel import PLUGIN
@@ -23,17 +23,14 @@ def recipe_of(layer):
 def test_channels_are_named_and_what_they_share_is_said_once(qapp):
     findings = Findings()
     texts = [
-        f"Found noise of 1.5. It is `shared`. {TIME_ADVICE} Chose Heat(time=0.5).",
-        f"Found noise of 2.5. It is `shared`. {ULTRASOUND_ADVICE} Chose Heat(time=0.5).",
+        f"Found noise of 1.5. It is `shared`. {ADVICE['across_time']} Chose Heat(time=0.5).",
+        f"Found noise of 2.5. It is `shared`. {ADVICE['ultrasound']} Chose Heat(time=0.5).",
     ]
-    advice = [{"across_time": TIME_ADVICE}, {"ultrasound": ULTRASOUND_ADVICE}]
+    advice = [{"across_time": ADVICE["across_time"]}, {"ultrasound": ADVICE["ultrasound"]}]
     findings.put({"explanation": texts, "advice": advice}, ("DAPI", ""))
-    assert findings.found.value.split("\n\n") == [
-        "DAPI: Found noise of 1.5.",
-        "Channel 2: Found noise of 2.5.",
-        'It is "shared".',
-    ]
-    assert findings.chosen.value == "Chose Heat(time=0.5)."
+    assert findings.found.value == "DAPI: Found noise of 1.5.\nChannel 2: Found noise of 2.5."
+    assert findings.details.value == 'It is "shared".\n\nChose Heat(time=0.5).'
+    assert findings.more.content.native.isHidden()
     for name, reason in offered(findings).items():
         (whole,) = (each[name] for each in advice if name in each)
         assert whole.startswith(reason.removesuffix("."))
@@ -104,7 +101,7 @@ def test_ultrasound_is_one_click_and_holds_for_that_image(viewer, dock, run, noi
     source = viewer.add_image(noisy(48, 48))
     auto = dock("Auto denoise")
     finish(auto)
-    auto.findings.put({"explanation": "Found.", "advice": {"ultrasound": ULTRASOUND_ADVICE}})
+    auto.findings.put({"explanation": "Found.", "advice": {"ultrasound": ADVICE["ultrasound"]}})
     auto.findings.offers["ultrasound"][1].native.click()
     result = run(auto)["result"]
     assert isinstance(recipe_of(result).method, pde.SRAD)

@@ -133,7 +133,7 @@ def test_auto_explains_and_follows_its_slider(viewer, dock, run, noisy):
     widget.smoothing.slider.value = widget.smoothing.slider.max
     expected = pde.denoise(source.data, pde.Auto(smoothing=1))
     assert_array_equal(run(widget)["result"].data, expected.image)
-    lines = [*widget.findings.found.value.splitlines(), widget.findings.chosen.value]
+    lines = [widget.findings.found.value, *widget.findings.details.value.split("\n\n")]
     assert " ".join(lines) == expected.info["explanation"]
     assert (lines[0].split()[0], lines[-1].split()[0]) == ("Found", "Chose")
 

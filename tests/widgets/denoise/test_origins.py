@@ -3,12 +3,15 @@
 import numpy as np
 import pytest
 from files.examples import write_dicom
+from napari.components import ViewerModel
+from napari.layers import Image
 from napari.layers._layer_actions import _duplicate_layer, _split_stack
+from napari.settings import get_settings
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_pde_denoise as pde
 from napari_pde_denoise.files import ImageFile, write
-from napari_pde_denoise.widgets.layers import origin
+from napari_pde_denoise.widgets.layers.calibration import described
 from napari_pde_denoise.widgets.layers.geometry import Geometry
 from napari_pde_denoise.widgets.parts.panel import PLUGIN
 
@@ -34,8 +37,8 @@ def geometry_of(layer):
 def test_selected_images_keep_their_own_geometry(viewer, widget, opened, run, quick):
     (movie,), (stack,) = opened("TYX", 5), opened("ZYX", 5, spacing=(1, 0.5, 0.5))
     viewer.layers.selection.add(movie)
-    assert widget.output.all_selected.text == "All 2 selected images"
-    assert not widget.output.all_row.native.isHidden()
+    assert widget.scope.switch.text == "All 2 selected images"
+    assert not widget.scope.native.isHidden()
     run(widget)
     expected = pde.denoise(movie.data, quick, axes="TYX").image
     assert_array_equal(viewer.layers["TYX Perona-Malik 1"].data, expected)
@@ -72,18 +75,48 @@ def test_the_parts_of_a_labelled_movie_stay_movies(viewer, widget, noisy):
     assert geometry_of(viewer.layers[0]) == ("TYX", (80, 80), "nm")
 
 
-def test_origins_are_found_from_before_any_widget_was_open(opened, tmp_path, monkeypatch):
-    from napari.components import ViewerModel
-
+def test_a_layers_calibration_does_not_depend_on_folders_opened_earlier(
+    opened, noisy, tmp_path, monkeypatch
+):
     opened("TCYX", 3, 2)
-    monkeypatch.setattr(origin, "get_open_history", lambda: ["gone", str(tmp_path)])
-    model = ViewerModel()
-    (source,) = model.open(tmp_path / "TCYX.tif")
+    monkeypatch.setattr(get_settings().application, "open_history", [str(tmp_path)])
+    model = ViewerModel()  # with no widget, so nothing sees its layers arrive
+    model.open(tmp_path / "TCYX.tif")
     _duplicate_layer(model.layers)
     assert geometry_of(model.layers[-1]) == ("TCYX", (0.5, 0.5), "µm")
-    model.layers.selection.active = source
-    _split_stack(model.layers)
-    assert geometry_of(model.layers[-1]) == ("CYX", (0.5, 0.5), "µm")
+    stranger = model.add_image(noisy(2, 20, 24), name="TCYX layer 1")
+    assert geometry_of(stranger) == ("ZYX", (1, 1, 1), "")
+
+
+def test_the_record_is_made_when_the_layer_arrives(viewer, dock, opened, tmp_path):
+    dock("Batch")  # which does not look at the selected layer
+    (layer,) = opened("TYX", 3)
+    (tmp_path / "TYX.tif").unlink()
+    assert geometry_of(layer) == ("TYX", (0.5, 0.5), "µm")
+
+
+def test_a_part_of_a_scan_keeps_its_place_in_the_patient(viewer, noisy, tmp_path):
+    affine = np.array([[0, -2, 0, 10], [1.5, 0, 0, -20], [0, 0, 3, 5], [0, 0, 0, 1]])
+    write(tmp_path / "a.nii", ImageFile(noisy(6, 20, 24), "ZYX", (3, 2, 1.5), "mm", affine=affine))
+    (layer,) = viewer.open(tmp_path / "a.nii", plugin=PLUGIN)
+    part = described(layer, corner=(1, 4, 9), shape=(2, 5, 5)).image
+    assert_allclose(part.affine @ [0, 0, 0, 1], affine @ [9, 4, 1, 1])
+    assert_allclose(part.affine[:3, :3], affine[:3, :3])
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"affine": [[2, 0, 10], [0, 0.5, 20], [0, 0, 1]]},
+        {"scale": (-2, 0.5), "translate": (10, 20)},
+        {"scale": (1, -0.5), "translate": (3, 30), "affine": [[2, 0, 4], [0, 1, -10], [0, 0, 1]]},
+    ],
+)
+def test_the_origin_is_where_the_first_pixel_lies(noisy, keywords):
+    layer = Image(noisy(20, 24), units=("um", "um"), **keywords)
+    image = described(layer).image
+    assert (image.spacing, image.origin) == ((2, 0.5), (10, 20))
+    assert_allclose(described(layer, corner=(3, 4)).image.origin, layer.data_to_world((3, 4)))
 
 
 def test_a_part_of_a_result_is_a_plain_image(viewer, widget, opened, run):
@@ -103,7 +136,7 @@ def test_one_click_calibrates_the_channels_and_their_results(viewer, widget, ope
     button = widget.image.axes.calibrate_button.native
     assert not button.isHidden()
     button.click()
-    assert len(viewer.layers) == 5
+    assert len(viewer.layers) == 2 + 2 + 2
     for layer in viewer.layers:
         assert_allclose(layer.scale, (30, 2, 1 / 7, 1 / 7))
         assert [f"{unit:~P}" for unit in layer.units] == ["s", "µm", "µm", "µm"]
@@ -131,6 +164,7 @@ def test_files_taken_for_a_volume_get_a_warning(viewer, widget, noisy, tmp_path,
         write(path, ImageFile(noisy(20, 24), "YX", (0.5, 0.5), "µm"))
     (layer,) = viewer.open(tmp_path if whole_folder else paths, stack=not whole_folder)
     assert "several files" in widget.caution.value
+    assert set(described(layer).files) == set(paths)
     widget.image.axes.reading.value = "IYX"
     assert (widget.caution.value, geometry_of(layer)) == ("", ("IYX", (0.5, 0.5), "µm"))
 

@@ -178,7 +178,7 @@ def test_all_selected_channels(viewer, widget, run, noisy, quick):
     viewer.add_image(noisy(8, 8), name="unselected", visible=False)
     viewer.layers.selection.clear()
     viewer.layers.selection.update(channels)
-    widget.output.all_selected.value = True
+    widget.scope.switch.value = True
     run(widget)
 
     assert len(viewer.layers) == 3 + 2 * 3

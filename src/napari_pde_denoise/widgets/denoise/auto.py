@@ -1,6 +1,7 @@
 """One click: the widget for `Auto`."""
 
 from ...solver.method import Family
+from ...solver.recipe import Recipe
 from ..parts.fields import NumberField
 from ..parts.layout import button
 from .widget import DenoiseWidget
@@ -8,6 +9,7 @@ from .widget import DenoiseWidget
 
 class AutoWidget(DenoiseWidget):
     family = Family.AUTO
+    tab = "Auto"
 
     def add_tools(self) -> None:
         self.smoothing = self.picker.form.fields["smoothing"]
@@ -16,7 +18,7 @@ class AutoWidget(DenoiseWidget):
         self.adjust_button = button(
             "Adjust the chosen method…",
             self.adjust,
-            "Open it, with its settings, in its own widget.",
+            "Open it in its own widget, with the values that Auto has found for this image.",
         )
         self.tools.append(self.adjust_button)
         self.starters.append(self.adjust_button)
@@ -24,10 +26,13 @@ class AutoWidget(DenoiseWidget):
         self._fields["across_time"].hide()  # the box that every widget has stands for it
         self._advised: set[str] = set()
         self.findings.accepted.connect(self._accept)
-        self.image.switched.connect(self._layer_switched)
+        self.scope.switched.connect(self._layer_switched)
 
     def adjust(self) -> None:
-        self.supply_recipe(True, self.load)
+        self.supply_recipe(True, self._open_choice)
+
+    def _open_choice(self, recipe: Recipe) -> None:
+        self.widget_for(recipe.method).show_recipe(recipe, lent=True)
 
     def _accept(self, setting: str) -> None:
         self._advised.add(setting)
@@ -36,11 +41,10 @@ class AutoWidget(DenoiseWidget):
             self.picker.form.more.unfold()
 
     def _layer_switched(self) -> None:
-        """What kind of image it is holds for that image only."""
-        for name in self._advised:
-            if self._fields[name].setting.estimated:
-                self._set(name, None)
-        self._advised.clear()
+        """Advice holds only for the image that it was given for."""
+        advised, self._advised = self._advised, set()
+        for name in advised:
+            self._set(name, self._fields[name].setting.default)
 
     def _set(self, setting: str, value: bool | None) -> None:
         self._fields[setting].put(value)

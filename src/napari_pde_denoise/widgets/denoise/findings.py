@@ -7,29 +7,29 @@ from typing import Any
 
 from psygnal import Signal
 
+from ...methods.auto import OFFERS
 from ..parts.fields import rounded, spoken
-from ..parts.layout import GAP, Caution, Column, Note, button
+from ..parts.layout import GAP, Caution, Column, Fold, Note, button
 
 LEVELS: dict[str, tuple[str, Callable[[float], str]]] = {
     "noise": ("Noise level", rounded),
     "speckle": ("Speckle level", rounded),
     "density": ("Corrupted pixels", lambda share: f"{rounded(100 * share)}%"),
 }
-OFFERS = {"ultrasound": "It is ultrasound", "across_time": "Use neighbouring frames"}
-CHOICE = "Chose "  # begins the sentence that lists the settings
+MOST_HEADLINES = 4  # of more channels, only the first leads
 SENTENCE_GAP = re.compile(r"(?<=\.) (?=[A-Z])")
 
 
 class Findings(Column):
-    """What was found comes first, then what would help, and the chosen settings last."""
+    """One line on what was found, then what would help. The rest is folded away."""
 
     accepted = Signal(str)  # the setting to switch on
 
     def __init__(self) -> None:
-        self.found, self.chosen, self._advice = Note(), Note(), Column()
+        self.found, self.details, self._advice = Note(), Note(), Column()
+        self.more = Fold("Details", self.details)
         self.offers: dict[str, Column] = {}
-        self.chosen.native.setStyleSheet("QLabel { color: #8c8c8c; }")  # legible in either theme
-        super().__init__(self.found, self._advice, self.chosen)
+        super().__init__(self.found, self._advice, self.more)
         self.margins = (0, GAP, 0, GAP)
         self.say("")
 
@@ -45,16 +45,18 @@ class Findings(Column):
         for sentence in advice.values():
             texts = [text.replace(f" {sentence}", "") for text in texts]
         sentences = [SENTENCE_GAP.split(_quoted(text)) if text else [] for text in texts]
-        found = [[s for s in each if not s.startswith(CHOICE)] for each in sentences]
-        chosen = [[s for s in each if s.startswith(CHOICE)] for each in sentences]
-        self.say(_paragraphs(found, channels, "\n\n"))
-        self.chosen.say(_paragraphs(chosen, channels, "\n"))
+        headlines = _lines([each[:1] for each in sentences], channels)
+        rest = _lines([each[1:] for each in sentences], channels)
+        if len(headlines) > MOST_HEADLINES:
+            headlines, rest = headlines[:1], _lines(sentences, channels)
+        self.say("\n".join(headlines), "\n\n".join(rest))
         for name, sentence in advice.items():
             self._offer(name, _without_instruction(sentence, name))
 
-    def say(self, text: str) -> None:
+    def say(self, text: str, details: str = "") -> None:
         self.found.say(text)
-        self.chosen.say("")
+        self.details.say(details)
+        self.more.native.setVisible(bool(details))
         for offer in self.offers.values():
             offer.hide()
         self.native.setHidden(not text)
@@ -81,15 +83,15 @@ def _levels(info: Mapping[str, Any]) -> str:
     return " ".join(sentences)
 
 
-def _paragraphs(by_channel: Sequence[Sequence[str]], names: Sequence[str], gap: str) -> str:
-    """A paragraph for each channel. What holds for all is said once, a sentence to a line."""
+def _lines(by_channel: Sequence[Sequence[str]], names: Sequence[str]) -> list[str]:
+    """A paragraph for each channel, and then each sentence that holds for all of them."""
     shared = [s for s in by_channel[0] if all(s in each for each in by_channel)]
     lines = []
     for n, each in enumerate(by_channel):
         if own := " ".join(s for s in each if s not in shared):
             name = names[n] if len(names) == len(by_channel) else ""
             lines.append(f"{name or f'Channel {n + 1}'}: {own}")
-    return gap.join(filter(None, [*lines, "\n".join(shared)]))
+    return [*lines, *shared]
 
 
 def _without_instruction(advice: str, setting: str) -> str:

@@ -1,4 +1,4 @@
-"""The live preview: one layer that shows what Run would give for the pixels in view."""
+"""The live preview: a layer for each channel, with what Run would give for the pixels in view."""
 
 import time
 from dataclasses import dataclass
@@ -13,10 +13,11 @@ from qtpy.QtCore import QTimer
 
 from ...solver.execution.block import fitted
 from ...solver.grid import Array
-from ...solver.image.layout import Index, inside, shape_of, size_of
-from ...solver.image.source import Source
+from ...solver.image.boxes import Index, inside, shape_of, size_of
 from ...solver.plan import Plan
-from ..layers.lineage import KEY, PREVIEW, is_preview
+from ..layers.canvas import camera_of, remove_together
+from ..layers.geometry import Input
+from ..layers.lineage import KEY, PREVIEW, is_preview, versions
 from ..layers.overlay import looks, placement, selection_kept
 from ..layers.stacking import blending_like, insert_over, raise_over
 from ..layers.view import displayed_axes, window_in_view
@@ -37,9 +38,7 @@ GRACE_SECONDS = 0.15
 class Subject:
     """What to preview."""
 
-    layer: Image
-    level: int
-    source: Source
+    given: Input
     plan: Plan
     dtype: Any
 
@@ -47,9 +46,9 @@ class Subject:
 @dataclass(frozen=True)
 class Frame:
     subject: Subject
-    window: Index
-    before: Array
-    after: Array
+    window: Index  # of each layer
+    before: list[Array]
+    after: list[Array]
     partial: bool  # less than the view
 
 
@@ -72,7 +71,7 @@ class Preview(Row):
         caption.native.setIndent(8)
         super().__init__(None, self.switch, caption, self.split, self.before)
         self.native.layout().setStretch(2, 1)
-        self.layer: Image | None = None
+        self._shown: dict[Image, Image] = {}  # the preview of each source
         self._subject: Subject | None = None
         self._frame: Frame | None = None
         self._asked: tuple[Subject, Index] | None = None
@@ -83,6 +82,15 @@ class Preview(Row):
         self.switch.changed.connect(self._switched)
         self.split.changed.connect(self._draw)
         panel.listen(panel.viewer.layers.events.removed, self._layer_removed)
+
+    @property
+    def layers(self) -> list[Image]:
+        return list(self._shown.values())
+
+    @property
+    def layer(self) -> Image | None:
+        """That of the first channel."""
+        return next(iter(self._shown.values()), None)
 
     @property
     def current(self) -> bool:
@@ -107,16 +115,16 @@ class Preview(Row):
             self.switch.value, self.split.value = True, other.split.value
 
     def clear(self, soon: bool = False) -> None:
-        """Drop the work under way, and take the layer out.
+        """Drop the work under way, and take the layers out.
 
         `soon` is for when the selection has moved: napari may be in the middle of a removal.
         """
         self.task.cancel()
-        layer, self.layer, self._frame, self._asked = self.layer, None, None, None
-        if layer is not None and soon:
-            QTimer.singleShot(0, partial(_take_out, self._viewer, layer))
-        elif layer is not None:
-            _take_out(self._viewer, layer)
+        layers, self._shown, self._frame, self._asked = self.layers, {}, None, None
+        if layers and soon:
+            QTimer.singleShot(0, partial(_take_out, self._viewer, layers))
+        else:
+            _take_out(self._viewer, layers)
 
     def _switched(self, on: bool) -> None:
         self.split.enabled = on
@@ -131,7 +139,7 @@ class Preview(Row):
     def _wanted(self) -> tuple[Subject, Index] | None:
         if (subject := self._subject) is None or not self.switch.value or self._resting:
             return None
-        return subject, window_in_view(self._viewer, subject.layer, subject.level)
+        return subject, window_in_view(self._viewer, subject.given.layer, subject.given.level)
 
     def _watch(self) -> None:
         wanted = self._wanted()
@@ -156,47 +164,64 @@ class Preview(Row):
     def _draw(self) -> None:
         if (frame := self._frame) is None:
             return
-        source, layers = frame.subject.layer, self._viewer.layers
+        given, layers = frame.subject.given, self._viewer.layers
+        if not self._shown:  # another widget's preview gives way, and that widget switches off
+            _take_out(self._viewer, list(filter(is_preview, layers)))
+        in_sight = [a for a in given.layers if any(b.visible for b in versions(layers, a))]
+        for source, before, after in zip(given.layers, frame.before, frame.after, strict=True):
+            if source in in_sight or not in_sight:
+                place = placement(source, given.level, [side.start for side in frame.window])
+                self._draw_over(source, self._split(source, before, after), place)
+
+    def _split(self, source: Image, before: Array, after: Array) -> Array:
+        """The noisy side is drawn too, since what lies beneath may be an earlier result."""
         axis = displayed_axes(self._viewer, source)[-1]
-        pixels = frame.after
-        if cut := pixels.shape[axis] * self.split.value // 100:
-            # The noisy side is drawn too, since what lies beneath may be an earlier result.
-            left, pixels = (slice(None),) * axis + (slice(cut),), pixels.copy()
-            pixels[left] = fitted(frame.before[left], pixels.dtype)
-        place = placement(source, frame.subject.level, [side.start for side in frame.window])
-        if self.layer is None:
+        length = after.shape[axis]
+        if not (cut := length * self.split.value // 100):
+            return after
+        mirrored = (camera_of(self._viewer).orientation2d[1] == "left") != (source.scale[axis] < 0)
+        left = (slice(None),) * axis + (slice(length - cut, None) if mirrored else slice(cut),)
+        pixels = after.copy()
+        pixels[left] = fitted(before[left], pixels.dtype)
+        return pixels
+
+    def _draw_over(self, source: Image, pixels: Array, place: dict[str, Any]) -> None:
+        if (layer := self._shown.get(source)) is None:
             own = {"name": f"{source.name} preview", "metadata": {KEY: {"role": PREVIEW}}}
             shown = looks(source) | blending_like(source)
-            self.layer = Image(pixels, multiscale=False, **own, **place, **shown)
+            layer = self._shown[source] = Image(pixels, multiscale=False, **own, **place, **shown)
             with selection_kept(self._viewer):
-                for other in list(filter(is_preview, layers)):  # its widget then switches off
-                    layers.remove(other)
-                insert_over(self._viewer, self.layer, source)
+                insert_over(self._viewer, layer, source)
             return
-        if (self.layer.translate != place["translate"]).any():
-            self.layer.translate = place["translate"]
-        self.layer.data = pixels
-        raise_over(self._viewer, self.layer, source)
+        if (layer.translate != place["translate"]).any():
+            layer.translate = place["translate"]
+        layer.data = pixels
+        raise_over(self._viewer, layer, source)
 
     def _layer_removed(self, event: Any) -> None:
-        if event.value is self.layer:
-            self.layer = None
+        if event.value in self.layers:
+            self.clear(soon=True)
             self.switch.value = False
 
 
-def _take_out(viewer: Viewer, layer: Image) -> None:
-    if layer in viewer.layers:
+def _take_out(viewer: Viewer, layers: list[Image]) -> None:
+    if present := [layer for layer in layers if layer in viewer.layers]:
         with selection_kept(viewer):
-            viewer.layers.remove(layer)
+            remove_together(viewer, present)
 
 
 def _render(subject: Subject, view: Index, _: object) -> Frame:
-    window = view
-    while size_of(crop := surroundings(subject.source.layout, subject.plan, window)) > MOST_PIXELS:
+    given, plan, window = subject.given, subject.plan, view
+    layout = given.source.layout
+    while size_of(crop := surroundings(layout, plan, given.in_source(window))) > MOST_PIXELS:
         window = _narrowed(window)
-    before, result = run_crop(subject.source, subject.plan, crop, subject.dtype, window=window)
-    shown = inside(window, crop)
-    return Frame(subject, window, before[shown].copy(), result.image[shown].copy(), window != view)
+    wanted = given.in_source(window)
+    before, result = run_crop(given.source, plan, crop, subject.dtype, window=wanted)
+    noisy, denoised = (
+        [part.copy() for part in given.by_layer(values[inside(wanted, crop)])]
+        for values in (before, result.image)
+    )
+    return Frame(subject, window, noisy, denoised, window != view)
 
 
 def _narrowed(window: Index) -> Index:

@@ -1,22 +1,26 @@
 """Run and Update: from the widget's state to requests, through the worker, to layers."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 from weakref import WeakSet
 
 from napari.layers import Image
 from psygnal import Signal
 
-from ...solver.method import Method
-from ..layers.calibration import described
+from ...files.image import ImageFile
+from ...processing.outputs import map_path
+from ..layers.calibration import described, joined
 from ..layers.geometry import Input
 from ..layers.overlay import select, selection_kept
-from ..layers.regions import region_finder
-from ..layers.results import Choices, Outcome, add_result, prepared
+from ..layers.record import record_of
+from ..layers.regions import Region, region_finder
+from ..layers.results import Choices, Outcome, add_results, prepared
 from ..parts.image_box import ImageBox
+from ..parts.method_picker import MethodPicker
 from ..parts.panel import Panel
 from ..parts.task import Job
 from ..saving.dialog import ZARR, ask_path
@@ -24,6 +28,7 @@ from ..saving.export import check_not_an_input
 from .estimates import Planner
 from .output_box import OutputBox
 from .run import Request, Storage, fitting_storage, run_request
+from .scope import Scope
 
 
 @dataclass(frozen=True)
@@ -31,51 +36,61 @@ class Target:
     given: Input
     choices: Choices
     request: Request
-    old: Image | None  # the result to replace
+    olds: list[Image | None]  # for each layer, the result to replace
 
 
 class Runner:
     added = Signal(list)  # the results, before they are selected
     finished = Signal(str, dict)  # a remark, and the info of the last image
 
-    def __init__(self, panel: Panel, image: ImageBox, output: OutputBox) -> None:
+    def __init__(self, panel: Panel, image: ImageBox, scope: Scope, output: OutputBox) -> None:
         self._viewer, self._native = panel.viewer, panel.native
-        self._image, self._output = image, output
+        self._image, self._scope, self._output = image, scope, output
         self.task = panel.task()
         self._sources: WeakSet[Image] = WeakSet()
         panel.listen(panel.viewer.layers.events.removed, self._layer_removed)
 
-    def start(self, method: Method, planner: Planner, update: bool) -> None:
+    def start(self, picker: MethodPicker, planner: Planner, update: bool) -> None:
         """Raises `ValueError` for what can be seen to be wrong at once.
 
         `planner` is the shown image's, which has usually done the estimating already.
         """
-        image = self._image
-        assert image.layer is not None
-        inputs = (self._output.all_selected.value and image.inputs) or {image.layer: image.result}
-        for layer, result in inputs.items():
-            if result is not None and layer is result:
+        covered = self._scope.covered
+        for layer, result in covered.items():
+            if layer is result:
                 raise ValueError(f"The source of {layer.name} has been deleted. Deselect it.")
+        replaced = covered if update else {}
         targets = self._stored(
-            [self._target(a, method, planner, b if update else None) for a, b in inputs.items()]
+            [self._target(given, picker, planner, replaced) for given in self._scope.inputs]
         )
         if targets:
-            self._sources = WeakSet(inputs)
-            work = partial(_work, [(each.request, each.given.layer.rgb) for each in targets])
-            self.task.start(work, partial(self._add, targets, time.monotonic()))
+            self._sources = WeakSet(covered)
+            self.task.start(partial(_work, targets), partial(self._add, targets, time.monotonic()))
 
-    def _target(self, layer: Image, method: Method, planner: Planner, old: Image | None) -> Target:
-        given, output = self._image.axes.read(layer), self._output
-        if layer is not self._image.layer:
+    def _target(
+        self,
+        given: Input,
+        picker: MethodPicker,
+        planner: Planner,
+        replaced: dict[Image, Image | None],
+    ) -> Target:
+        output, marks = self._output, self._output.region.value
+        if given.source is not planner.source:
             planner = Planner(given.source)
-        region = None
-        if (marks := output.region.value) is not None:
-            whole = given.source.layout.index({})
-            region = region_finder(self._viewer, marks, layer, given.level, whole, through=True)
-        dtype = output.dtype_for(layer, given.source)
+        # Values that were filled in for the image in the widget do not hold for the others.
+        method = picker.method if self._image.layer in given.layers else picker.chosen
+        dtype, region = output.dtype_for(given.layer, given.source), self._region(given)
         request = Request(planner, given.tailored(method), dtype, output.maps, region=region)
-        choices = Choices(method, output.dtype.value, given.geometry.padding, marks and marks.name)
-        return Target(given, choices, request, old)
+        padding, region_name = given.geometry.padding, marks and marks.name
+        choices = Choices(method, output.dtype.value, padding, region_name, picker.chosen)
+        return Target(given, choices, request, [replaced.get(layer) for layer in given.layers])
+
+    def _region(self, given: Input) -> Callable[[], Region] | None:
+        if (marks := self._output.region.value) is None:
+            return None
+        whole = given.parts[0].source.layout.index({})
+        find = region_finder(self._viewer, marks, given.layer, given.level, whole, through=True)
+        return lambda: find().in_every_channel(given)
 
     def _stored(self, targets: list[Target]) -> list[Target]:
         """The targets with where their results go; none if the user backs out."""
@@ -88,20 +103,23 @@ class Runner:
         for target in targets:
             given, request = target.given, replace(target.request, lazy=storage is Storage.LAZY)
             if storage is Storage.ZARR:
-                if not (path := ask_path(self._native, [given.layer], ZARR)):
+                if not (path := ask_path(self._native, given.layers, ZARR)):
                     return []
-                origin = described(given.layer, given.geometry, given.level)
-                check_not_an_input(path, [origin])
-                request = replace(request, path=path, like=origin.image)
+                check_not_an_input(path, [described(layer) for layer in given.layers])
+                request = replace(request, path=path, like=_header(given))
             stored.append(replace(target, request=request))
         return stored
 
-    def _add(self, targets: list[Target], began: float, made: list[Outcome]) -> None:
+    def _add(self, targets: list[Target], began: float, made: list[list[Outcome]]) -> None:
         layers, results = self._viewer.layers, []
         with selection_kept(self._viewer):
-            for target, outcome in zip(targets, made, strict=True):
-                old = target.old if target.old in layers else None
-                results.append(add_result(self._viewer, outcome, target.given, target.choices, old))
+            for target, outcomes in zip(targets, made, strict=True):
+                given, shown = target.given, self._image.layer
+                olds = [old if old in layers else None for old in target.olds]
+                mapped = shown if shown in given.layers else given.layer
+                added = add_results(self._viewer, outcomes, given, target.choices, olds, mapped)
+                _note_files(added, target.request.path)
+                results += added
         self.added.emit(results)
         if self._image.layer in self._sources:  # else the user has moved on to another image
             select(self._viewer, results)
@@ -110,7 +128,7 @@ class Runner:
         if targets[0].request.lazy:
             remark = "The result is lazy: each slice is computed when you view it."
         shown = [
-            b for a, b in zip(targets, made, strict=True) if a.given.layer is self._image.layer
+            b[0] for a, b in zip(targets, made, strict=True) if self._image.layer in a.given.layers
         ]
         self.finished.emit(remark, shown[0].info if shown else {})
 
@@ -119,11 +137,24 @@ class Runner:
             self.task.cancel()
 
 
-def _work(requests: Sequence[tuple[Request, bool]], job: Job) -> list[Outcome]:
+def _note_files(results: list[Image], path: Path | None) -> None:
+    """A result on disk is read from there, so its store and those of its maps must stay."""
+    if path is not None:
+        for record in map(record_of, results):
+            record.files += (path, *(map_path(path, name) for name in record.maps))
+
+
+def _header(given: Input) -> ImageFile:
+    origins = [described(part.layer, part.geometry, part.level) for part in given.parts]
+    names = [layer.name for layer in given.layers]
+    return joined(origins, names) if given.channels else origins[0].image
+
+
+def _work(targets: Sequence[Target], job: Job) -> list[list[Outcome]]:
     def report(done: int, share: float) -> None:
-        job.progress((done + share) / len(requests))
+        job.progress((done + share) / len(targets))
 
     return [
-        prepared(run_request(request, partial(report, n), job.cancel), rgb)
-        for n, (request, rgb) in enumerate(requests)
+        prepared(run_request(target.request, partial(report, n), job.cancel), target.given)
+        for n, target in enumerate(targets)
     ]

@@ -15,13 +15,15 @@ from ...solver.compose import plain_methods
 from ...solver.image.source import Source
 from ...solver.method import Family, Method
 from ...solver.recipe import Recipe
-from ..layers.lineage import account_of, is_map, is_output, is_preview, recipe_of, source_in
-from ..layers.origin import origin_of
+from ..layers.channels import channel_name, channels_of
+from ..layers.lineage import account_of, is_map, is_output, is_preview, source_in, whole_recipe_of
+from ..layers.record import origin_of
 from ..layers.regions import MARKING_LAYERS
 from ..layers.results import Choices
 from ..parts.axes_box import caution
 from ..parts.image_box import ImageBox
 from ..parts.layout import Caution, Column, Note, Row, button
+from ..parts.loan import without_estimates
 from ..parts.method_picker import MethodPicker
 from ..parts.panel import Panel, open_panel
 from ..parts.task import notify
@@ -31,11 +33,13 @@ from ..saving.button import SaveButton
 from .estimates import Estimates
 from .findings import Findings
 from .frames_box import FramesBox
+from .map_row import MapRow
 from .output_box import AS_SOURCE, OutputBox
 from .padding import split_padding
 from .preview import Preview, Subject
 from .recipe_menu import RecipeMenu
 from .runner import Runner
+from .scope import Scope
 
 SECTION_GAP = 10
 
@@ -50,12 +54,14 @@ class DenoiseWidget(Panel):
         super().__init__(napari_viewer)
         self.image = ImageBox(self)
         self.picker = MethodPicker(self.family, self.extras(), self.first)
+        self.scope = Scope(self, self.image, lambda: False)
+        self.shown_map = MapRow(self, self.image)
         self.frames = FramesBox(self.picker, self.image.axes)
         self.tools, self.findings, self.status = Column(), Findings(), Note()
         self.output = OutputBox(self)
         self.estimates = Estimates(self.task())
         self.preview = Preview(self)
-        self.runner = Runner(self, self.image, self.output)
+        self.runner = Runner(self, self.image, self.scope, self.output)
         self.progress = TaskBar(self.runner.task)
         self.recipes = RecipeMenu(self.supply_recipe)
         self.save_button, self.caution = SaveButton(self), Caution()
@@ -66,17 +72,17 @@ class DenoiseWidget(Panel):
             "Update", partial(self.run, True), "Denoise the image again, into the selected result."
         )
         self.made_by = button(
-            "", self._open_result, "Show the result's settings, in its own widget."
+            "", self._open_result, "Show the settings that made it, in the widget that has them."
         )
         actions = Row(None, self.recipes, self.save_button, self.update_button, self.run_button)
         actions.native.layout().setStretch(3, 1)
-        self.image.insert(2, self.made_by)
-        self.image.insert(1, self.output.all_row)
-        self.body.extend(
-            [self.image, self.frames, self.picker, self.findings, self.tools, self.output]
-        )
+        self.image.insert(1, self.scope)
+        self.image.append(self.shown_map)
+        # What comes and goes is at the body's end and the footer's top, where it moves no control.
+        self.body.extend([self.image, self.frames, self.picker, self.tools, self.output])
+        self.body.extend([self.findings, self.made_by])
         self.footer.extend(
-            [self.status, self.progress, self.saving, self.preview, self.caution, actions]
+            [self.status, self.caution, self.progress, self.saving, self.preview, actions]
         )
         self.starters = [self.run_button]  # disabled while Run would be
         for spaced in (self.picker, self.output):
@@ -84,7 +90,9 @@ class DenoiseWidget(Panel):
         self.add_tools()
 
         self.image.reselected.connect(self._reselected)
-        self.image.axes.edited.connect(self._source_changed)
+        self.scope.switched.connect(self.picker.take_back)
+        self.scope.changed_input.connect(self._source_changed)
+        self.scope.switch.changed.connect(lambda: self.show_state())
         self.picker.edited.connect(self._request_estimates)
         self.output.edited.connect(self._estimates_changed)
         self.estimates.changed.connect(self._estimates_changed)
@@ -124,7 +132,7 @@ class DenoiseWidget(Panel):
         if self.estimates.planner and not self.runner.task.busy and not self.obstacle():
             self._form_run = self._form()
             try:
-                self.runner.start(self.picker.method, self.estimates.planner, update)
+                self.runner.start(self.picker, self.estimates.planner, update)
             except ValueError as error:
                 notify(error)
 
@@ -137,11 +145,12 @@ class DenoiseWidget(Panel):
 
     def load(self, recipe: Recipe) -> None:
         """Show a recipe, in the widget of its last method's family."""
-        self._widget_for(recipe.method).show_recipe(recipe)
+        self.widget_for(recipe.method).show_recipe(recipe)
 
-    def show_recipe(self, recipe: Recipe) -> None:
+    def show_recipe(self, recipe: Recipe, lent: bool = False) -> None:
+        """If `lent`, its estimates and its preparing stages hold for the present image only."""
         padding, method = split_padding(recipe.method)
-        self.picker.put(method)
+        self.picker.lend(method, without_estimates(method) if lent else method, with_parts=True)
         # A type that Automatic would give anyway is not fixed, or it would clip the next image.
         self.output.put_dtype(None)
         if self.estimates.planner is None or recipe.dtype != self._dtype_name():
@@ -150,20 +159,24 @@ class DenoiseWidget(Panel):
         self._put_geometry(recipe, padding if padding or recipe.axes else None)
 
     def _put_geometry(self, recipe: Recipe, padding: tuple[float, ...] | None) -> None:
+        axes, layer = recipe.axes, self.image.layer
+        if axes and layer is not None and len(axes) > layer.ndim + layer.rgb:
+            axes = axes.replace("C", "")  # the channels are layers here
         try:
-            self.image.axes.put(recipe.axes, recipe.spacing, padding)
+            self.image.axes.put(axes, recipe.spacing, padding)
         except ValueError:
             self.status.say(
                 "Loaded the method. The recipe's axes and spacing do not fit this image."
             )
 
-    def _widget_for(self, method: Method) -> "DenoiseWidget":
+    def widget_for(self, method: Method) -> "DenoiseWidget":
         if self._offers(method):
             return self
         widget = open_panel(self.viewer, str(list(plain_methods(method))[-1].family))
         widget.preview.take_over(self.preview)
         if self.image.layer is not None:
             widget.image.picker.value = self.image.layer
+        widget.scope.switch.value = self.scope.switch.value
         return widget
 
     def _offers(self, method: Method) -> bool:
@@ -174,13 +187,13 @@ class DenoiseWidget(Panel):
     def show_result(self) -> None:
         """Fill the form with what made the selected result."""
         result = self.image.result
-        if result is None or not (recipe := recipe_of(result)):
+        if result is None or not (recipe := whole_recipe_of(result)):
             return
         choices = Choices.of(result, recipe)
         if self._offers(choices.method) or type(choices.method) in map(
             type, self.extras().values()
         ):
-            self.picker.put(choices.method)
+            self.picker.lend(choices.method, choices.chosen)
             self.output.put_dtype(choices.dtype)
             regions = (each for each in self.output.region.choices if each)
             self.output.region.value = next((a for a in regions if a.name == choices.region), None)
@@ -205,13 +218,15 @@ class DenoiseWidget(Panel):
         self._result_form = self._form_run
 
     def _open_result(self) -> None:
-        if (result := self.image.result) is not None and (recipe := recipe_of(result)):
-            self._widget_for(Choices.of(result, recipe).method).show_result()
+        if (result := self.image.result) is not None and (recipe := whole_recipe_of(result)):
+            self.widget_for(Choices.of(result, recipe).method).show_result()
+        elif (layer := self.image.layer) is not None and (recipe := whole_recipe_of(layer)):
+            self.widget_for(recipe.method).show_recipe(recipe, lent=True)
 
     def _form(self) -> Any:
         """All that the user can set and a recipe holds; `None` while it is not valid."""
         with suppress(ValueError):
-            given = self.image.axes.input
+            given = self.scope.input
             return (
                 self.picker.method,
                 given.source.layout,
@@ -226,9 +241,11 @@ class DenoiseWidget(Panel):
         images = [
             each for each in self.viewer.layers if each in selection and isinstance(each, Image)
         ]
-        if any(is_output(each) and not is_preview(each) for each in images):
-            return images
-        return [] if self.image.result is None else [self.image.result]
+        if not any(is_output(each) and not is_preview(each) for each in images):
+            images = [] if self.image.result is None else [self.image.result]
+        if len(images) == 1 and self.scope.switch.value:
+            return channels_of(self.viewer.layers, images[0])
+        return images
 
     # Keeping up.
 
@@ -244,7 +261,7 @@ class DenoiseWidget(Panel):
         if self.image.result is self.image.layer:
             return "This result's source has been deleted. To go on from it, press Denoise further."
         try:
-            spacing = self.image.axes.source.layout.grid_spacing
+            spacing = self.scope.input.source.layout.grid_spacing
             for part in plain_methods(self.picker.method):
                 part.check(spacing)
         except ValueError as error:
@@ -260,23 +277,22 @@ class DenoiseWidget(Panel):
         self.update_button.enabled = ready and result is not None
         self.save_button.enabled = bool(self._to_save()) and not self.save_button.task.busy
         self._show_maker(result)
-        self.output.offer_images(len(self.image.inputs))
         self.caution.say("" if obstacle else self._caution())
         self.status.say(obstacle or self.estimates.problem or self._preview_remark)
 
     def _show_maker(self, result: Image | None) -> None:
-        title = ""
-        if result is not None and (recipe := recipe_of(result)):
-            method = Choices.of(result, recipe).method
-            title = "" if self._offers(method) else list(plain_methods(method))[-1].title
+        """Offer the settings of another widget's result, or of a denoised file."""
+        title, layer = "", result or self.image.layer
+        if layer is not None and (recipe := whole_recipe_of(layer)):
+            method = Choices.of(layer, recipe).method
+            if result is None or not self._offers(method):
+                title = list(plain_methods(method))[-1].title
         self.made_by.native.setVisible(bool(title))
         self.made_by.text = f"Made by {title}: show its settings"
 
     def _caution(self) -> str:
-        several = self.image.inputs if self.output.all_selected.value else ()
         with suppress(ValueError):  # Run will say what is wrong
-            inputs = [self.image.axes.input, *map(self.image.axes.read, several)]
-            return next(filter(None, map(caution, inputs)), "")
+            return next(filter(None, map(caution, [self.image.axes.input, *self.scope.inputs])), "")
         return ""
 
     def sight_changed(self, in_sight: bool) -> None:
@@ -287,7 +303,6 @@ class DenoiseWidget(Panel):
         self.image.let_go()
 
     def reopening(self) -> None:
-        self.output.region.refresh()
         self.image.follow_selection()
         self._request_estimates()
 
@@ -303,18 +318,18 @@ class DenoiseWidget(Panel):
         source: Source | None = None
         method: Method | None = None
         with suppress(ValueError):  # `obstacle` says what is wrong
-            source = self.image.axes.source
-            method = self.image.axes.input.tailored(self.picker.method)
+            source = self.scope.input.source
+            method = self.scope.input.tailored(self.picker.method)
         self.estimates.request(source, method)
         self._estimates_changed()
 
     def _estimates_changed(self) -> None:
-        plan, layer, axes = self.estimates.plan, self.image.layer, self.image.axes
+        plan, layer = self.estimates.plan, self.image.layer
         self.picker.show_estimates([self.unpadded(each) for each in plan.methods] if plan else ())
         subject = None
         if plan and layer is not None:
-            dtype = self.output.dtype_for(layer, axes.source)
-            subject = Subject(layer, axes.level, axes.source, plan, dtype)
+            given = self.scope.input
+            subject = Subject(given, plan, self.output.dtype_for(layer, given.source))
             self._show_findings(plan.info([{}] * len(plan.methods)))
             self.output.offer_maps(plan.maps)
         elif not self.estimates.task.busy:
@@ -326,7 +341,7 @@ class DenoiseWidget(Panel):
         self.show_state()
         with suppress(ValueError):
             if subject:
-                warm_up(self._warm_up_task, subject.plan.method, subject.source)
+                warm_up(self._warm_up_task, subject.plan.method, subject.given.source)
             elif layer is None:
                 warm_up(self._warm_up_task, self.picker.method, None)
             else:  # the estimates come first, and Numba compiles one thing at a time
@@ -339,7 +354,8 @@ class DenoiseWidget(Panel):
 
     def _show_findings(self, info: dict[str, Any]) -> None:
         origin = self.image.layer and origin_of(self.image.layer)
-        self.findings.put(info, origin.image.channel_names if origin else ())
+        names = [channel_name(part.layer) for part in self.scope.input.channels]
+        self.findings.put(info, names or (origin.image.channel_names if origin else ()))
 
     def unpadded(self, resolved: Method) -> Method:
         """Without the stage that the Padding field has put in front of the form's method."""
@@ -354,7 +370,7 @@ class DenoiseWidget(Panel):
 
     def _dtype_name(self) -> str:
         assert self.image.layer is not None
-        source = self.image.axes.source
+        source = self.scope.input.source
         return source.output_type(self.output.dtype_for(self.image.layer, source)).name
 
     def supply_recipe(self, fixed: bool, use: Callable[[Recipe], None]) -> None:
@@ -363,19 +379,22 @@ class DenoiseWidget(Panel):
         Until the user changes the form, that is the recipe of the selected result.
         """
         result, layer = self.image.result, self.image.layer
-        if result and self._form() == self._result_form and (made := recipe_of(result)):
+        if result and self._form() == self._result_form and (made := whole_recipe_of(result)):
             choices = Choices.of(result, made)
             use(
                 made
                 if fixed
-                else replace(made, method=leaving_out(choices.padding, choices.method))
+                else replace(made, method=leaving_out(choices.padding, choices.chosen))
             )
             return
         if layer is None:
             use(Recipe(self.picker.method))
             return
-        method = self.image.axes.input.tailored(self.picker.method)
-        layout = self.image.axes.source.layout
+        given = self.scope.input
+        method, layout = (
+            given.tailored(self.picker.method if fixed else self.picker.chosen),
+            given.source.layout,
+        )
         recipe = partial(Recipe, axes=layout.axes, spacing=layout.spacing, dtype=self._dtype_name())
         if not fixed:
             use(recipe(method))

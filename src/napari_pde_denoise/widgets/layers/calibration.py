@@ -1,6 +1,6 @@
 """Carries a layer's calibration into a description for saving, and back onto layers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,13 +8,15 @@ import numpy as np
 from napari.layers import Image, Layer
 from napari.viewer import Viewer
 
-from ...files.image import ImageFile, origin_from
+from ...files.image import PER_CHANNEL, ImageFile, origin_from, with_fitting_channels
 from ...files.units import converted, full_name, symbol
+from ...solver.grid import Array
 from ...solver.image.layout import SPATIAL
 from .geometry import SEPARATE, Geometry, declare
 from .lineage import RESULT, account_of, is_output, is_preview, source_in
-from .origin import Header, Origin, origin_of, shape_of
-from .overlay import placement, shrinkage
+from .origin import Header, Origin, channel_axis_for, shape_of
+from .overlay import placement, shrinkage, to_world
+from .record import origin_of, record_of
 
 
 def described(
@@ -36,23 +38,39 @@ def described(
         dtype = origin.image.data.dtype if account_of(layer).get("role") == RESULT else layer.dtype
     axes = _true_axes(geometry, found)
     image = _calibrated(origin.image.with_axes(axes + "S" * layer.rgb), geometry)
-    if image.origin is None and image.affine is None:
-        place = dict(
-            zip(
-                axes,
-                np.divide(layer.translate, layer.scale) * image.scale[: layer.ndim],
-                strict=True,
-            )
-        )
-        image = replace(image, origin=origin_from(image.axes, place))
+    data = Header(tuple(shape or shape_of(layer, level)), np.dtype(dtype))
     factors = shrinkage(layer, level)
     first = factors * np.array(corner[: layer.ndim] or 0) + (factors - 1) / 2
-    if first.any():
-        image = _calibrated(
-            _moved(image, dict(zip(axes, first, strict=True))), geometry.at_level(factors)
-        )
-    data = Header(tuple(shape or shape_of(layer, level)), np.dtype(dtype))
-    return replace(origin, image=replace(image, data=data, axes_guessed=geometry.guessed))
+    if image.origin is None and image.affine is None:
+        image = _placed_like(image, layer, first)
+    elif first.any():
+        image = _moved(image, dict(zip(axes, first, strict=True)))
+    if image.slice_positions is not None and set(SPATIAL) <= set(axes):
+        z, xyz = axes.index("Z"), [axes.index(letter) for letter in "XYZ"]
+        kept = image.slice_positions[int(first[z]) :: int(factors[z])][: data.shape[z]]
+        image = replace(image, slice_positions=(kept - first[xyz]) / factors[xyz])
+    if level:
+        image = _calibrated(image, geometry.at_level(factors))
+    image = replace(image, data=data, axes_guessed=geometry.guessed)
+    return replace(origin, image=image, files=record_of(layer).files)
+
+
+def joined(origins: Sequence[Origin], names: Iterable[str]) -> ImageFile:
+    """The header of one image with these as its channels. `names` are for those that have none."""
+    images, first = [origin.image for origin in origins], origins[0].image
+    lists: dict[str, Any] = {
+        field: [next(iter(getattr(image, field)), None) for image in images]
+        for field in PER_CHANNEL
+    }
+    lists["channel_names"] = [a or b for a, b in zip(lists["channel_names"], names, strict=True)]
+    lists["channel_colours"] = [colour or "" for colour in lists["channel_colours"]]
+    lists["channel_windows"] = [image.window for image in images]
+    at = channel_axis_for(first.axes, origins[0])
+    data = Header((*first.shape[:at], len(images), *first.shape[at:]), first.data.dtype)
+    axes = f"{first.axes[:at]}C{first.axes[at:]}"
+    return with_fitting_channels(
+        replace(first, data=data, axes=axes, window=None, palette=None, **lists)
+    )
 
 
 def calibrate(viewer: Viewer, layer: Image) -> None:
@@ -117,8 +135,18 @@ def _calibrated(image: ImageFile, geometry: Geometry) -> ImageFile:
     return image
 
 
+def _placed_like(image: ImageFile, layer: Image, first: Array) -> ImageFile:
+    """With the origin where all the layer's transforms put the pixel `first`."""
+    matrix = to_world(layer)
+    steps = np.abs(layer.scale) * np.linalg.norm(layer.affine.linear_matrix, axis=0)
+    # The image's spacing differs from the layer's if it has another unit, or the user has typed it.
+    place = (matrix @ [*first, 1])[:-1] * (image.scale[: layer.ndim] / steps)
+    position = dict(zip(image.axes, place, strict=False))
+    return replace(image, origin=origin_from(image.axes, position))
+
+
 def _moved(image: ImageFile, first: dict[str, float]) -> ImageFile:
-    """Starting at another pixel."""
+    """Starting at another pixel. The affine takes indices in the order X, Y, Z."""
     start = {a: image.position.get(a, 0) + n * image.sizes.get(a, 1) for a, n in first.items()}
     image = replace(image, origin=origin_from(image.axes, start))
     if image.affine is None:

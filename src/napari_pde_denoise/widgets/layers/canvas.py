@@ -1,9 +1,10 @@
-"""napari's canvas: its grid, and a guard against a crash when layers are removed."""
+"""napari's canvas: its grid and camera, and a guard against a crash when layers are removed."""
 
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext, suppress
 from functools import partial
 from typing import Any
+from weakref import ref
 
 from napari.layers import Layer
 from napari.viewer import Viewer
@@ -14,6 +15,21 @@ from vispy.gloo.context import canvasses
 def grid_of(viewer: Any) -> Any:
     """napari 0.9 moved it."""
     return viewer.canvas.grid if hasattr(viewer, "canvas") else viewer.grid
+
+
+def camera_of(viewer: Any) -> Any:
+    """napari 0.9 moved it."""
+    return getattr(viewer, "scene", viewer).camera
+
+
+def canvases_of(viewer: Viewer) -> list[Any]:
+    """The vispy canvases in the viewer's window, to which napari gives no public access."""
+    window, found = viewer.window.main_menu.window(), []
+    for reference in canvasses:
+        with suppress(RuntimeError, AttributeError):  # one that has been closed
+            if (canvas := reference()).native.window() is window:
+                found.append(canvas)
+    return found
 
 
 def remove_together(viewer: Viewer, layers: Sequence[Layer]) -> None:
@@ -31,12 +47,8 @@ def guard_context(viewer: Viewer) -> None:
     Qt composes the window. With Mesa, a later draw then ends in a segmentation fault. Making it
     current before the removal is not enough: the window may be repainted in between.
     """
-    window = viewer.window.main_menu.window()
-    for reference in canvasses:
-        with suppress(RuntimeError, AttributeError):  # one that has been closed
-            if (canvas := reference()).native.window() is window:
-                flush = canvas.context.flush_commands
-                canvas.context.flush_commands = partial(_flush, reference, flush)
+    for canvas in canvases_of(viewer):
+        canvas.context.flush_commands = partial(_flush, ref(canvas), canvas.context.flush_commands)
 
 
 def _flush(reference: Callable[[], Any], flush: Callable[..., None], *event: Any) -> None:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ...solver.grid import Array
-from ...solver.image.layout import Index, Layout
+from ...solver.image.boxes import Index
+from ...solver.image.layout import Layout
 
 SPILLED_BYTES = 1 << 18  # less is not worth a file
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.layers import Image
@@ -10,12 +9,14 @@ from psygnal import SignalInstance
 
 from ...processing.tailoring import tailored
 from ...solver.grid import Array
+from ...solver.image.boxes import Index
 from ...solver.image.layout import SPATIAL
 from ...solver.image.source import Source
 from ...solver.method import Method
 from .lineage import recipe_of
-from .origin import Origin, origin_of, shape_of
+from .origin import Origin, shape_of
 from .overlay import shrinkage
+from .record import origin_of, record_of
 
 LETTERS = {name.lower(): name for name in "ZYXTC"} | {
     "plane": "Z",
@@ -31,8 +32,6 @@ LETTERS = {name.lower(): name for name in "ZYXTC"} | {
 }
 SEPARATE = "I"  # a plain series of images
 
-# What the user has said of a layer, after what was found at the time.
-_declared: "WeakKeyDictionary[Image, tuple[Geometry, Geometry]]" = WeakKeyDictionary()
 redeclared = SignalInstance((object,))  # the layer
 
 
@@ -52,7 +51,7 @@ class Geometry:
     def of(cls, layer: Image) -> "Geometry":
         """What the user has said, until the layer's own geometry changes; else what is found."""
         found = cls.found(layer)
-        found_then, declared = _declared.get(layer, (None, found))
+        found_then, declared = record_of(layer).declared or (None, found)
         return declared if found_then == found else found
 
     @classmethod
@@ -110,12 +109,13 @@ class Geometry:
 
 @dataclass(frozen=True, eq=False)
 class Input:
-    """A layer as it is to be denoised."""
+    """A layer as it is to be denoised, or several layers as the channels of one image."""
 
     layer: Image
     geometry: Geometry
     level: int
     source: Source
+    channels: tuple["Input", ...] = ()  # if there are several; `layer` is then the first
 
     @classmethod
     def of(cls, layer: Image, geometry: Geometry | None = None, level: int = 0) -> Self:
@@ -126,6 +126,29 @@ class Input:
     def shrinkage(self) -> Array:
         return shrinkage(self.layer, self.level)
 
+    @property
+    def parts(self) -> tuple["Input", ...]:
+        """One for each layer."""
+        return self.channels or (self,)
+
+    @property
+    def layers(self) -> list[Image]:
+        return [part.layer for part in self.parts]
+
+    def in_source(self, index: Index) -> Index:
+        """A box of one layer, as a box of the source that takes in all the layers."""
+        if not self.channels:
+            return index
+        axis = self.source.layout.axes.index("C")
+        return (*index[:axis], slice(0, len(self.channels)), *index[axis:])
+
+    def by_layer(self, values: Any) -> list[Any]:
+        """An array with the source's axes, as a view for each layer."""
+        if not self.channels:
+            return [values]
+        before = (slice(None),) * self.source.layout.axes.index("C")
+        return [values[*before, n] for n in range(len(self.channels))]
+
     def tailored(self, method: Method) -> Method:
         """With the padding left out, and with what the file says of the kind of image."""
         origin = origin_of(self.layer)
@@ -135,7 +158,7 @@ class Input:
 def declare(layer: Image, geometry: Geometry) -> None:
     """Have every widget read the layer like this."""
     if geometry != Geometry.of(layer):
-        _declared[layer] = Geometry.found(layer), geometry
+        record_of(layer).declared = Geometry.found(layer), geometry
         redeclared.emit(layer)
 
 

@@ -2,19 +2,19 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
-from weakref import WeakKeyDictionary, ref
+from weakref import ref
 
 from napari.layers import Image, Layer
 
 from ...solver.recipe import Recipe
+from .record import KEY, record_of
 
-KEY = "pde_denoise"  # in the metadata of every layer made here; its "role" says what the layer is
+# The "role" in a layer's account says what it is. Any other role is the name of a map.
 RESULT, PREVIEW, SWEEP = "result", "preview", "sweep"
 NOISY, FIGURE = "noisy", "figure"  # the Experiments widget's images, which are inputs in turn
 CLEAN = " (clean)"  # how a sample names its reference
-
-_sources: "WeakKeyDictionary[Layer, ref[Layer]]" = WeakKeyDictionary()
 
 
 def account_of(layer: Layer) -> dict[str, Any]:
@@ -22,13 +22,14 @@ def account_of(layer: Layer) -> dict[str, Any]:
 
 
 def role(layer: Layer) -> str | None:
+    found = account_of(layer).get("role")
+    return None if found == RESULT and not _fits_its_recipe(layer) else found
+
+
+def _fits_its_recipe(layer: Layer) -> bool:
     """napari copies a result's metadata to its parts and projections, which are plain images."""
-    account = account_of(layer)
-    if account.get("role") == RESULT:
-        axes = account.get("recipe", {}).get("axes")
-        if not isinstance(layer, Image) or (axes and len(axes) != layer.ndim + layer.rgb):
-            return None
-    return account.get("role")
+    axes = account_of(layer).get("recipe", {}).get("axes")
+    return isinstance(layer, Image) and (not axes or len(axes) == layer.ndim + layer.rgb)
 
 
 def is_result(layer: Layer) -> bool:
@@ -49,32 +50,40 @@ def is_map(layer: Layer) -> bool:
 
 
 def recipe_of(layer: Layer) -> Recipe | None:
-    """What made a result."""
-    if is_result(layer):
+    """What made a result, or the file that a layer was read from."""
+    if role(layer) in (RESULT, None) and _fits_its_recipe(layer):
         with suppress(ValueError, KeyError):
             return Recipe.from_dict(account_of(layer)["recipe"])
     return None
 
 
-def original_of(layer: Layer) -> Layer | None:
-    """What a duplicate was copied from."""
-    return layer.source.parent and layer.source.parent()
+def whole_recipe_of(layer: Layer) -> Recipe | None:
+    """Like `recipe_of`, but for one of several channels it is the recipe of them all."""
+    recipe, channels = recipe_of(layer), account_of(layer).get("channels")
+    return Recipe.from_dict(channels["recipe"]) if recipe and channels else recipe
+
+
+def channel_account(recipe: Recipe, index: int, count: int, run: str) -> dict[str, Any]:
+    """The entries for one channel of a result. `run` is the same for all its channels."""
+    method, axes = recipe.method.for_channel(index, count), recipe.axes
+    return {
+        "recipe": replace(recipe, method=method, axes=axes and axes.replace("C", "")).to_dict(),
+        "channels": {"run": run, "index": index, "count": count, "recipe": recipe.to_dict()},
+    }
 
 
 def link(output: Layer, source: Layer) -> None:
     """The source of a map is the image that it describes."""
-    _sources[output] = ref(source)
+    record_of(output).source = ref(source)
 
 
 def source_in(layers: Sequence[Layer], output: Layer) -> Image | None:
     """What an output was made from, whatever its name is by now, if it is still there."""
     if not is_output(output):
         return None
-    if output in _sources:
-        source = _sources[output]()
+    if (reference := record_of(output).source) is not None:
+        source = reference()
         return source if source is not None and source in layers else None
-    if (original := original_of(output)) is not None:
-        return source_in(layers, original)
     name = account_of(output).get("source")
     named = (each for each in layers if isinstance(each, Image) and each.name == name)
     return next((each for each in named if not is_output(each)), None)

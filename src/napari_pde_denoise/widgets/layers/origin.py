@@ -1,4 +1,4 @@
-"""What the file behind a layer says, also after the layer was duplicated, split or denoised."""
+"""What the file behind a layer says, and which part of that file the layer holds."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -7,22 +7,17 @@ from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any, Self
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.layers import Image
-from napari.utils.history import get_open_history
 
 from ... import files
-from ...files.formats import kind_of
+from ...files.formats import kind_of, suffix_of
 from ...files.image import PER_CHANNEL, ImageFile, completed_axes, origin_from, spatial
-from .lineage import original_of
 
-ORIGIN = "pde_denoise_origin"  # in the metadata of the layers that are read or made here
 SPLIT = re.compile(r" layer (\d+)")  # what Split Stack adds to a name
 MOST_SERIES = 64  # that are searched for the one that another plugin opened
-
-_known: "WeakKeyDictionary[Image, Origin | None]" = WeakKeyDictionary()
+FIRST_SERIES_READERS = ("napari", "napari-pde-denoise")  # which leaves plain files to napari
 
 
 @dataclass(frozen=True)
@@ -39,10 +34,15 @@ class Origin:
     path: Path | None = None
     channel: int | None = None  # of the file, if the layer holds only one
     stacked: bool = False  # from several files
+    channel_axis: int | None = None  # where the file has the channel axis that the layer lacks
+    part: tuple[int, ...] = ()  # its place along the other axes that Split Stack has removed
+    files: tuple[Path, ...] = ()  # that the pixels were or may have been read from
 
     @classmethod
     def of(cls, image: ImageFile, path: Path | None = None) -> Self:
-        return cls(replace(image, data=Header(image.shape, image.data.dtype)), path)
+        header = replace(image, data=Header(image.shape, image.data.dtype))
+        inputs = [each.path for each in image.inputs]
+        return cls(header, path, files=tuple(inputs or filter(None, [path])))
 
     def without(self, axes: Sequence[int], channel: int | None = None) -> Self:
         """Of a part that lacks these axes. If C is one of them, `channel` is the one it holds."""
@@ -54,13 +54,16 @@ class Origin:
             "spacing": image.spacing and tuple(image.sizes[a] for a in spatial(letters)),
             "origin": origin_from(letters, image.position),
         }
+        place = image.axes.index("C") if "C" in image.axes else self.channel_axis
+        place = None if place is None or "C" in letters else sum(n < place for n in kept)
+        part = replace(self, channel_axis=place)
         if "C" in letters or "C" not in image.axes:
-            return replace(self, image=replace(image, axes=letters, **changes))
+            return replace(part, image=replace(image, axes=letters, **changes))
         for name in PER_CHANNEL:
             changes[name] = () if channel is None else getattr(image, name)[channel : channel + 1]
         windows, changes["channel_windows"] = changes["channel_windows"], ()
         changes["window"] = windows[0] if windows else image.window
-        return replace(self, image=replace(image, axes=letters, **changes), channel=channel)
+        return replace(part, image=replace(image, axes=letters, **changes), channel=channel)
 
 
 def shape_of(layer: Image, level: int = 0) -> tuple[int, ...]:
@@ -69,36 +72,31 @@ def shape_of(layer: Image, level: int = 0) -> tuple[int, ...]:
 
 
 def origin_of(layer: Image) -> Origin | None:
-    """With the layer's own shape; `None` if there is no file, or the layer no longer fits it."""
-    if layer not in _known:
-        _known[layer] = _traced(layer)
-    return (origin := _known[layer]) and _fitted(origin, layer)
+    from .record import origin_of
+
+    return origin_of(layer)
 
 
-def inherit(layer: Image, origin: Origin | None) -> None:
-    """Have a layer come from this image, or from the part of it that has the layer's shape."""
-    _known[layer] = origin and _fitted(origin, layer)
+def channel_axis_for(axes: str, origin: Origin | None) -> int:
+    """Where a layer's axes take a channel axis: as in its file, or else as in ImageJ."""
+    if origin is None or origin.channel_axis is None:
+        return max(len(axes) - 2, 0)
+    return origin.channel_axis
 
 
-def _traced(layer: Image) -> Origin | None:
-    return next(filter(None, (_fitted(origin, layer) for origin in _candidates(layer))), None)
+def origin_in_file(path: Path, layer: Image) -> Origin | None:
+    """For a layer that another reader has opened from this path."""
+    return next(filter(None, (fitted_to(each, layer) for each in _opened_from(path, layer))), None)
 
 
-def _candidates(layer: Image) -> Iterator[Origin]:
-    if isinstance(given := layer.metadata.get(ORIGIN), Origin):
-        yield given
-    elif isinstance(original := original_of(layer), Image):
-        yield from filter(None, [origin_of(original)])
-    elif layer.source.path:
-        yield from _opened_from(Path(layer.source.path), layer)
-    elif SPLIT.search(layer.name):
-        # napari keeps no trace of a stack that it has split, but for its name.
-        stem = SPLIT.split(layer.name)[0]
-        for folder in get_open_history():
-            with suppress(OSError):
-                for path in Path(folder).iterdir():
-                    if path.stem == stem:
-                        yield from _described(path)
+def files_behind(path: Path, origin: Origin | None) -> tuple[Path, ...]:
+    """napari does not say which files it has stacked, so any of that kind beside them counts."""
+    with suppress(OSError):
+        if path.is_dir() and not kind_of(path):
+            return tuple(filter(kind_of, path.iterdir()))
+        if origin and origin.stacked:
+            return tuple(a for a in path.parent.iterdir() if suffix_of(a) == suffix_of(path))
+    return origin.files if origin else (path,)
 
 
 def _opened_from(path: Path, layer: Image) -> Iterator[Origin]:
@@ -110,7 +108,7 @@ def _opened_from(path: Path, layer: Image) -> Iterator[Origin]:
         yield Origin(replace(image, axes=completed_axes(image.shape)[0]), path, stacked=True)
         return
     for first in _described(path):
-        if first.image.series_count > 1 and layer.source.reader_plugin != "napari":
+        if first.image.series_count > 1 and layer.source.reader_plugin not in FIRST_SERIES_READERS:
             yield from _one_series(path, layer, first.image.series_count)
             return
         if first.image.data.dtype.name != np.dtype(layer.dtype).name:
@@ -128,7 +126,7 @@ def _described(path: Path, series: int | None = None) -> Iterator[Origin]:
 def _one_series(path: Path, layer: Image, count: int) -> list[Origin]:
     """Another plugin does not say which it took, so those that fit must agree."""
     every = (origin for n in range(min(count, MOST_SERIES)) for origin in _described(path, n))
-    fitting = list(filter(None, (_fitted(origin, layer) for origin in every)))
+    fitting = list(filter(None, (fitted_to(origin, layer) for origin in every)))
     if len({(each.image.axes, each.image.scale, each.image.unit) for each in fitting}) != 1:
         return []
     if len(fitting) > 1:  # where it lies is not known
@@ -144,12 +142,13 @@ def _stacked(first: Origin, count: int) -> Origin:
     return Origin(replace(stack, axes_guessed=True), first.path, stacked=True)
 
 
-def _fitted(origin: Origin, layer: Image) -> Origin | None:
+def fitted_to(origin: Origin, layer: Image) -> Origin | None:
     """Splitting drops leading axes; readers make layers of channels, and drop or add singletons."""
     image, shape = origin.image, shape_of(layer)
     if image.shape == shape and image.axes.endswith("S") == layer.rgb:
         return origin
     places = [int(place) for place in SPLIT.findall(layer.name)]
+    places = places[max(len(places) - (len(image.shape) - len(shape)), 0) :]  # not yet dropped
     for leading, letters, shortest in product((len(places), 0), ("", "S", "C", "CS"), (1, 2)):
         dropped = [
             n
@@ -160,7 +159,11 @@ def _fitted(origin: Origin, layer: Image) -> Origin | None:
         if axes := _padded(kept, shape[: layer.ndim]):
             part = origin.without(dropped, _channel(origin, layer.name, places[:leading]))
             if spatial(part.image.axes):
-                return _coloured_like(replace(part, image=replace(part.image, axes=axes)), layer)
+                split = [n for n, a in zip(places[:leading], image.axes, strict=False) if a != "C"]
+                part = replace(
+                    part, part=(*part.part, *split), image=replace(part.image, axes=axes)
+                )
+                return _coloured_like(part, layer)
     return None
 
 

@@ -13,7 +13,8 @@ from scipy.ndimage import affine_transform, find_objects
 from skimage.draw import polygon2mask
 
 from ...solver.grid import Array
-from ...solver.image.layout import Index
+from ...solver.image.boxes import Index
+from .geometry import Input
 from .view import displayed_axes, to_viewer
 
 MARKING_LAYERS = (Shapes, Labels)
@@ -25,6 +26,14 @@ NOTHING_MARKED = "The region marks no pixel of the image. Draw a closed shape or
 class Region:
     box: Index  # of the image, around all marked pixels
     mask: Array  # broadcasts to the box
+
+    def in_every_channel(self, given: Input) -> "Region":
+        """Of one of the input's layers, as a region of its source."""
+        if not given.channels:
+            return self
+        mask = self.mask.reshape((1,) * (len(self.box) - self.mask.ndim) + self.mask.shape)
+        axis = given.source.layout.axes.index("C")
+        return Region(given.in_source(self.box), np.expand_dims(mask, axis))
 
 
 def region_finder(

@@ -1,37 +1,32 @@
 """Turns the outcome of a run into layers."""
 
+import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
-from napari.layers import Image, Labels, Layer
+from napari.layers import Image, Layer
 from napari.viewer import Viewer
 
 from ...solver.compose import plain_methods
-from ...solver.method import LEFT_OUT, Method, method_from_dict
+from ...solver.method import Method, method_from_dict
 from ...solver.recipe import Recipe
 from .calibration import described
 from .canvas import remove_together
+from .channels import channel_name
 from .geometry import Input, declare
 from .large import viewable
-from .lineage import KEY, RESULT, account_of, maps_of, source_in
-from .origin import ORIGIN, inherit
-from .overlay import label_colours, looks, map_limits, placement
-from .stacking import blending_like, insert_maps, insert_over, reveal
-from .view import slice_in_view
+from .lineage import RESULT, account_of, channel_account, maps_of, source_in, versions
+from .maps import RESIDUAL, add_maps, is_unseen
+from .overlay import looks, placement
+from .record import KEY, Account, record_of
+from .stacking import blending_like, insert_over, reveal
 
-RESIDUAL = "residual"
-LABEL_COLOURS = {
-    "detection": {1: "#f0e442", 2: "#d55e00"},  # possibly, and corrupted
-    LEFT_OUT: {1: "#56b4e9"},
-}
-COLORMAPS = {"diffusivity": "viridis", "edges": "magma", RESIDUAL: "gray"}
+__all__ = ["RESIDUAL", "Choices", "Outcome", "add_result", "add_results", "prepared"]
+
 SHOWN_LETTERS = 8  # of a long name's end; the layer list leaves out its middle
-
-_unseen: "WeakKeyDictionary[Layer, str]" = WeakKeyDictionary()  # maps, with the names given them
 
 
 @dataclass(frozen=True)
@@ -41,6 +36,7 @@ class Outcome:
     recipe: Recipe
     info: dict[str, Any]
     corner: list[int] = field(default_factory=list)  # where it starts, if it is only a part
+    channel: dict[str, Any] = field(default_factory=dict)  # its account, if it is one of several
 
 
 @dataclass(frozen=True)
@@ -51,20 +47,46 @@ class Choices:
     dtype: str | None = None
     padding: tuple[float, ...] = ()
     region: str | None = None  # the name of the layer that marked it
+    own_method: Method | None = None  # if Adjust or Suggest has filled in some of `method`
+
+    @property
+    def chosen(self) -> Method:
+        """The method without the values that hold for this image only."""
+        return self.own_method or self.method
 
     def to_dict(self) -> dict[str, Any]:
-        return vars(self) | {"method": self.method.to_dict(), "padding": list(self.padding)}
+        methods = {"method": self.method.to_dict(), "own_method": self.chosen.to_dict()}
+        return vars(self) | methods | {"padding": list(self.padding)}
 
     @classmethod
     def of(cls, result: Layer, recipe: Recipe) -> "Choices":
         if not (stored := account_of(result).get("choices")):
             return cls(recipe.method)
         method = method_from_dict(stored["method"])
-        return cls(method, stored["dtype"], tuple(stored["padding"]), stored["region"])
+        own = method_from_dict(stored.get("own_method", stored["method"]))
+        return cls(method, stored["dtype"], tuple(stored["padding"]), stored["region"], own)
 
 
-def prepared(outcome: Outcome, rgb: bool) -> Outcome:
-    """As napari takes it. It may read pixels, so it is for the worker."""
+def prepared(outcome: Outcome, given: Input) -> list[Outcome]:
+    """For each of the input's layers, as napari takes it. It may read pixels, so use a worker."""
+    if not given.channels:
+        return [_viewable(outcome, given.layer.rgb)]
+    axis, run = given.source.layout.axes.index("C"), uuid.uuid4().hex
+    maps = {name: given.by_layer(values) for name, values in outcome.maps.items()}
+    parts = [
+        replace(
+            outcome,
+            image=image,
+            maps={name: values[n] for name, values in maps.items()},
+            corner=outcome.corner[:axis] + outcome.corner[axis + 1 :],
+            channel=channel_account(outcome.recipe, n, len(given.channels), run),
+        )
+        for n, image in enumerate(given.by_layer(outcome.image))
+    ]
+    return [_viewable(part, rgb=False) for part in parts]
+
+
+def _viewable(outcome: Outcome, rgb: bool) -> Outcome:
     maps = {}
     for name, values in outcome.maps.items():
         coloured = rgb and name == RESIDUAL
@@ -81,68 +103,82 @@ def add_result(
     viewer: Viewer, outcome: Outcome, given: Input, choices: Choices, old: Image | None = None
 ) -> Image:
     """Add a result and its hidden maps, or put them in the place of an `old` one and its maps."""
-    source, layers = given.layer, viewer.layers
-    _drop_stale_maps(viewer, source, old)
-    title = _title(choices.method)
-    renamed = old is not None and old.name != account_of(old).get("run")
-    run = _run_name(layers, source, title, old)
+    return add_results(viewer, [outcome], given, choices, [old], given.layer)[0]
+
+
+def add_results(
+    viewer: Viewer,
+    outcomes: Sequence[Outcome],
+    given: Input,
+    choices: Choices,
+    olds: Sequence[Image | None],
+    mapped: Image | None,
+) -> list[Image]:
+    """One for each of the input's layers. Only the layer `mapped` gets its maps as layers."""
+    layers = viewer.layers
+    names = _run_names(layers, given, _title(choices.method), olds)
+    switched_off = [not any(a.visible for a in versions(layers, each)) for each in given.layers]
+    _drop_stale_maps(viewer, given.layers, olds)
+    results = [
+        _add_image(viewer, outcome, part, choices, old, name)
+        for outcome, part, old, name in zip(outcomes, given.parts, olds, names, strict=True)
+    ]
+    for result, source, off in zip(results, given.layers, switched_off, strict=True):
+        if off and not all(switched_off):  # a channel that the user has left out of the composite
+            result.visible = False
+        if source is mapped:
+            add_maps(viewer, result, list(record_of(result).maps))
+    return results
+
+
+def _add_image(
+    viewer: Viewer, outcome: Outcome, given: Input, choices: Choices, old: Image | None, run: str
+) -> Image:
+    source = given.layer
     full = outcome.image[0] if isinstance(outcome.image, list) else outcome.image
     dtype = full.dtype if choices.dtype else None
     origin = described(source, given.geometry, given.level, outcome.corner, full.shape, dtype)
-    account = {
+    entries = {
+        "role": RESULT,
         "run": run,
         "source": source.name,
         "recipe": outcome.recipe.to_dict(),
         "info": outcome.info,
         "choices": choices.to_dict(),
+        "level": given.level,
+        "corner": outcome.corner,
     }
-
-    def common(role: str) -> dict[str, Any]:
-        place = {"level": given.level, "corner": outcome.corner} if role == RESULT else {}
-        metadata = {KEY: account | place | {"role": role}, ORIGIN: origin}
-        name = run if role == RESULT else f"{role.replace('_', ' ')} of {run}"
-        return placement(source, given.level, outcome.corner) | {"name": name, "metadata": metadata}
-
-    keywords = common(RESULT) | ({"name": old.name} if old is not None and renamed else {})
+    renamed = old is not None and old.name != account_of(old).get("run")
+    keywords = placement(source, given.level, outcome.corner) | {
+        "name": old.name if old is not None and renamed else run,
+        "metadata": {KEY: Account(entries | outcome.channel, origin)},
+    }
     if old is not None and _can_take(old, outcome.image):
         result = old
         for name, value in keywords.items():
             setattr(result, name, value)
         result.data = outcome.image
-        inherit(result, origin)
+        record_of(result).inherit(origin, result)
         reveal(viewer, result)
     else:
         if old is not None:
-            layers.remove(old)
+            viewer.layers.remove(old)
         keywords |= looks(source) | blending_like(source)
         result = Image(outcome.image, multiscale=isinstance(outcome.image, list), **keywords)
         result.contrast_limits_range = source.contrast_limits_range
         insert_over(viewer, result, source)
-    maps = [_map_layer(role, data, source, **common(role)) for role, data in outcome.maps.items()]
-    insert_maps(viewer, maps[::-1], result)
-    _unseen.update({layer: layer.name for layer in maps})
+    record_of(result).maps = outcome.maps
     declare(result, given.geometry.at_level(given.shrinkage))
     return result
 
 
-def look_at(viewer: Viewer, layer: Layer) -> None:
-    """When a map is first shown, fit its contrast limits to the slice in view."""
-    if _unseen.pop(layer, None) and isinstance(layer, Image) and not layer.multiscale:
-        values = np.asarray(layer.data[slice_in_view(viewer, layer)])
-        if values.any():
-            layer.contrast_limits = map_limits(values, account_of(layer)["role"] == RESIDUAL)
-
-
-def is_unseen(layer: Layer) -> bool:
-    """Whether it is a map which the user has never shown or renamed."""
-    return _unseen.get(layer) == layer.name
-
-
-def _drop_stale_maps(viewer: Viewer, source: Image, old: Image | None) -> None:
-    """Those of the result that is replaced, and the unseen ones of the source's other results."""
+def _drop_stale_maps(
+    viewer: Viewer, sources: Sequence[Image], olds: Sequence[Image | None]
+) -> None:
+    """Those of the results that are replaced, and the unseen ones of the sources' other results."""
     layers = viewer.layers
-    earlier = [each for each in layers if source_in(layers, each) is source]
-    stale = [a for each in earlier for a in maps_of(layers, each) if each is old or is_unseen(a)]
+    earlier = [each for each in layers if source_in(layers, each) in sources]
+    stale = [a for each in earlier for a in maps_of(layers, each) if each in olds or is_unseen(a)]
     remove_together(viewer, stale)
 
 
@@ -157,29 +193,23 @@ def _title(method: Method) -> str:
     return titles.pop() if len(titles) == 1 else method.title
 
 
-def _run_name(layers: Sequence[Layer], source: Image, title: str, old: Image | None) -> str:
-    """With the first number that tells it from the other results, even when it is shortened."""
-    if old is not None and (run := account_of(old).get("run", "")).rpartition(" ")[0].endswith(
-        title
-    ):
-        return run
-    runs = (account_of(each).get("run", "") for each in layers if each is not old)
+def _run_names(
+    layers: Sequence[Layer], given: Input, title: str, olds: Sequence[Image | None]
+) -> list[str]:
+    """With the first number that tells them from other results, even when they are shortened."""
+    earlier = [account_of(old).get("run", "") if old else "" for old in olds]
+    if all(run.rpartition(" ")[0].endswith(title) for run in earlier):
+        return earlier
+    stems = list(map(_short_name, given.layers)) if given.channels else [given.layer.name]
+    runs = (account_of(each).get("run", "") for each in layers if each not in olds)
     taken = {run[-SHOWN_LETTERS:] for run in runs}
-    names = (f"{source.name} {title} {n}" for n in count(1))
-    return next(name for name in names if name[-SHOWN_LETTERS:] not in taken)
-
-
-def _map_layer(role: str, values: Any, source: Image, **keywords: Any) -> Layer:
-    """Hidden, and with nothing that would have napari read it."""
-    keywords |= {"multiscale": isinstance(values, list), "visible": False, "cache": False}
-    if role in LABEL_COLOURS:
-        return Labels(values, colormap=label_colours(LABEL_COLOURS[role]), **keywords)
-    step = float(np.ptp(source.contrast_limits)) / 8
-    return Image(
-        values,
-        rgb=source.rgb and role == RESIDUAL,
-        colormap=COLORMAPS.get(role, "cividis"),
-        contrast_limits={"edges": (0, step), RESIDUAL: (-step, step)}.get(role, (0, 1)),
-        blending="translucent_no_depth",
-        **keywords,
+    candidates = ([f"{stem} {title} {n}" for stem in stems] for n in count(1))
+    return next(
+        names for names in candidates if taken.isdisjoint(a[-SHOWN_LETTERS:] for a in names)
     )
+
+
+def _short_name(channel: Image) -> str:
+    """Without the file's name in front, unless the user has named the layer otherwise."""
+    name = channel_name(channel)
+    return name if name.lower() in channel.name.lower() else channel.name

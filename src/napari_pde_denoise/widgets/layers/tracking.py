@@ -10,12 +10,13 @@ from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
 
 from .calibration import described
-from .canvas import guard_context, remove_together
-from .geometry import Geometry, declare
-from .lineage import is_map, is_output, is_result, link, original_of, source_in, versions
-from .origin import ORIGIN, inherit, shape_of
+from .canvas import canvases_of, guard_context, remove_together
+from .compass import Compass
+from .lineage import is_map, is_output, is_result, source_in, versions
+from .maps import is_unseen, look_at
+from .origin import shape_of
 from .overlay import LOOKS, selection_kept
-from .results import is_unseen, look_at
+from .record import KEY, record_of
 from .stacking import fill_in_for, reveal_map
 
 _tracked: "WeakSet[Any]" = WeakSet()
@@ -26,10 +27,12 @@ def track(viewer: Viewer) -> None:
         return
     _tracked.add(viewer)
     guard_context(viewer)
+    for canvas in canvases_of(viewer)[:1]:
+        Compass(viewer, canvas.native)
     # napari holds a bound method weakly, and a partial for good.
     viewer.layers.events.connect(partial(Tracker.changed, Tracker(viewer)))
     for layer in viewer.layers:
-        _widen_contrast_range(layer)
+        _welcome(layer)
 
 
 class Tracker:
@@ -59,17 +62,9 @@ class Tracker:
             self._pass_on(viewer, layer, event.type)
 
     def _inserted(self, viewer: Viewer, layer: Image) -> None:
-        stack = self._removed and self._removed()
-        if isinstance(original := original_of(layer), Image):
-            if shape_of(original) == shape_of(layer):
-                inherit(layer, described(original))
-                declare(layer, Geometry.of(original))
-            if (source := source_in(viewer.layers, original)) is not None:
-                link(layer, source)
-        elif stack is not None and _is_split_from(layer, stack):
-            inherit(layer, described(stack))
-        else:
-            _widen_contrast_range(layer)
+        _welcome(layer)
+        if (stack := self._removed and self._removed()) and _is_split_from(layer, stack):
+            record_of(layer).inherit(described(stack), layer)
 
     def _pass_on(self, viewer: Viewer, layer: Image, name: str) -> None:
         """An image and its denoised versions are compared by eye, so they share their looks."""
@@ -91,16 +86,27 @@ class Tracker:
 
 def _is_split_from(layer: Image, stack: Image) -> bool:
     part = shape_of(stack)[:-1] if stack.rgb else shape_of(stack)[1:]
-    return shape_of(layer) == part and layer.name.startswith(stack.name) and not layer.source.path
+    return (
+        shape_of(layer) == part
+        and layer.name.startswith(stack.name)
+        and not (layer.source.path or layer.source.parent)
+    )
 
 
-def _widen_contrast_range(layer: Layer) -> None:
+def _welcome(layer: Layer) -> None:
+    """Make its record now, while its file is still where it was read from."""
+    record_of(layer)
+    if isinstance(layer, Image) and KEY in layer.metadata and layer.source.path:
+        _widen_contrast_range(layer)
+
+
+def _widen_contrast_range(layer: Image) -> None:
     """A reader can give a file's window only as the ends of the slider. Let it reach further."""
-    if ORIGIN in layer.metadata and layer.source.path and isinstance(layer.data, np.ndarray):
+    if isinstance(layer.data, np.ndarray):
         ends = [
             *layer.contrast_limits_range,
             np.fmin.reduce(layer.data, None),
             np.fmax.reduce(layer.data, None),
         ]
-        if isinstance(layer, Image) and np.isfinite(ends).all():
+        if np.isfinite(ends).all():
             layer.contrast_limits_range = (min(ends), max(ends))

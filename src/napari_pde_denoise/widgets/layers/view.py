@@ -5,7 +5,7 @@ from napari.layers import Image, Layer
 from napari.viewer import Viewer
 
 from ...solver.grid import Array
-from ...solver.image.layout import Index
+from ...solver.image.boxes import Index
 from .geometry import unit_ratio
 from .overlay import shrinkage, to_world
 

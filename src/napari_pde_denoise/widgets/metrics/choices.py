@@ -101,6 +101,12 @@ class Choices(Column):
             row.native.setVisible(reference is None)
         self._ticked()
 
+    def let_go(self) -> None:
+        """Hold no layer until the next `refresh`."""
+        self.layers.offer([], [])
+        self._model = None
+        self.axes.show_layer(None)
+
     def uses(self, layer: Layer) -> bool:
         """Whether a change to this layer changes the scores of others."""
         pickers = (self.reference, self.noisy, self.region, self.background)

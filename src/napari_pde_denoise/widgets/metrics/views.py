@@ -7,6 +7,7 @@ from ...metrics.edges import FALSE, KEPT, LOST
 from ...solver.grid import Array
 from ..layers.canvas import grid_of
 from ..layers.lineage import KEY, is_map, is_preview
+from ..layers.maps import add_colour_bar
 from ..layers.overlay import label_colours, placement
 from ..layers.stacking import covers, reveal
 from .work import DIFFERENCE, EDGES, SSIM
@@ -35,7 +36,7 @@ def map_layer(kind: str, values: Array, of: Image, level: int, top: float) -> La
     keywords = placement(of, level) | {"name": f"{of.name} {kind}", "metadata": metadata}
     if kind == EDGES:
         return Labels(values, colormap=label_colours(EDGE_COLOURS), **keywords)
-    return Image(
+    layer = Image(
         values,
         rgb=False,
         colormap="viridis" if kind == SSIM else "magma",
@@ -43,3 +44,5 @@ def map_layer(kind: str, values: Array, of: Image, level: int, top: float) -> La
         blending="translucent_no_depth",
         **keywords,
     )
+    add_colour_bar(layer)
+    return layer

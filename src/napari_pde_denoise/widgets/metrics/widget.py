@@ -118,14 +118,16 @@ class MetricsWidget(Panel):
         self.mapping.start(compute, add)
 
     def closing(self) -> None:
-        self._timer.stop()
         self.side_by_side.value = False
         self.profile.follow(())
+        self.choices.let_go()
+        self._rows = []
+        self.export.offer(None)
+        self._timer.stop()
 
     def reopening(self) -> None:
         self._outcomes.clear()
         self.choices.refresh()
-        self.profile.lines.refresh()
 
     def _layers_changed(self, event: Any) -> None:
         if event.type in ("inserted", "removed", "reordered", "name"):

@@ -12,8 +12,8 @@ from ...solver.image.layout import SPATIAL, checked_axes, checked_spacing
 from ...solver.image.source import Source
 from ..layers.calibration import calibrate
 from ..layers.geometry import SEPARATE, Geometry, Input, declare, redeclared
-from ..layers.origin import origin_of
 from ..layers.overlay import shrinkage
+from ..layers.record import origin_of
 from .fields import numbers, written
 from .layout import Choice, Column, Fold, Row, button
 from .panel import Panel

@@ -9,10 +9,13 @@ from ..layers.lineage import is_output, is_result, source_in
 from ..layers.overlay import is_selection_kept
 from .axes_box import AxesBox
 from .layer_picker import LayerPicker
-from .layout import Column, Note, Row, button
+from .layout import Column, Note, Row, button, explain
 from .panel import Panel
+from .scan_box import ScanBox
 
-PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+NO_RESULT = "None selected"
+# The events after which a layer must be read anew.
+CHANGES = ("data", "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 
 
 class ImageBox(Column):
@@ -32,13 +35,16 @@ class ImageBox(Column):
             lambda: self.choose(self.result),
             "Take this result for the image, in place of its source.",
         )
-        self._result_row = Row("Result", self.result_name, self.further)
-        self._result_row.native.layout().setStretch(1, 1)
-        super().__init__(Row("Image", self.picker), self._result_row, self.axes)
-        self._result_row.hide()
+        self.scan = ScanBox(panel)
+        # It is there before the first run too, or the controls below would move.
+        self.result_row = Row("Result", self.result_name, self.further)
+        self.result_row.native.layout().setStretch(1, 1)
+        self.result_name.native.setWordWrap(False)
+        super().__init__(Row("Image", self.picker), self.axes, self.scan, self.result_row)
         self.layer: Image | None = None
         self.result: Image | None = None
         self._chosen: Image | None = None  # a result that the user has taken for the image
+        self._name_result()
         self.picker.changed.connect(self._picked)
         self.picker.native.activated.connect(lambda _: self.choose(self.picker.value))
         selection = self._layers.selection.events
@@ -86,7 +92,6 @@ class ImageBox(Column):
         """Hold no layer, so that a closed widget keeps none in memory."""
         self._chosen = None
         self._take_up(None, None)
-        self.picker.offer({}, None)
 
     def _described(self, layer: Layer | None) -> Image | None:
         if layer is not None and is_output(layer) and not is_result(layer):
@@ -107,17 +112,19 @@ class ImageBox(Column):
         self.layer = layer
         self._name_result()
         if other:
+            self.scan.show_layer(layer)
             self.axes.show_layer(layer)
             self.switched.emit()
         self.reselected.emit()
 
     def _name_result(self) -> None:
-        self._result_row.native.setHidden(self.result is None)
-        name = self.result.name if self.result else ""
+        self.result_row.enabled = self.result is not None
+        name = self.result.name if self.result else NO_RESULT
         self.result_name.say(name.removeprefix(f"{self.layer.name} ") if self.layer else name)
+        explain(self.result_name, name)  # its end may be cut off
 
     def _layer_changed(self, event: Any) -> None:
-        if event.type in ("data", *PLACEMENT) and any(s is self.layer for s in event.sources):
+        if event.type in CHANGES and any(s is self.layer for s in event.sources):
             self.axes.show_layer(self.layer)
         elif event.type == "name":
             self._name_result()

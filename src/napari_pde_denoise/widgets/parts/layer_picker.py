@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from typing import Any
+from weakref import ref
 
 from napari.layers import Image, Layer
 from qtpy.QtCore import QEvent, QObject, Qt
@@ -55,6 +56,9 @@ class LayerPicker(Choice):
         for event in (events.inserted, events.removed, events.reordered):
             panel.listen(event, self.refresh)
         panel.listen(events, self._renamed)
+        panel.closed.connect(self._let_go)
+        panel.reopened.connect(self._catch_up)
+        self._left: ref[Layer] | None = None  # what was chosen when the panel was closed
         self.refresh()
 
     def refresh(self, _: Any = None) -> None:
@@ -71,6 +75,17 @@ class LayerPicker(Choice):
     def put(self, layer: Layer | None) -> None:
         """Without a signal."""
         self.offer(self._options, layer)
+
+    def _let_go(self) -> None:
+        """A closed widget must keep no layer in memory."""
+        self._left = self.value and ref(self.value)
+        self.offer({self._nothing: None} if self._nothing else {}, None)
+
+    def _catch_up(self) -> None:
+        with self.changed.blocked():
+            self.refresh()
+        if (layer := self._left and self._left()) in self._options.values():
+            self.put(layer)
 
     def _renamed(self, event: Any) -> None:
         if event.type == "name":  # the list passes on its layers' events

@@ -9,6 +9,7 @@ from psygnal import Signal
 from ...solver.compose import Chain, PerChannel
 from ...solver.method import Family, Method, registered
 from .layout import Choice, Column, Row, button, explain
+from .loan import Loan
 from .settings_form import SettingsForm
 
 Path = tuple[int, ...]  # from a composite method down to one of its plain ones
@@ -31,6 +32,7 @@ class MethodPicker(Column):
         self._whole: Method | None = None  # the composite of which the form shows one part
         self._path: Path = ()
         self._span = 1.0
+        self._loan: Loan | None = None
         self.choice, self.part = Choice(), Choice()
         self.separate = button("Alone", self._separate, "Keep this part, and drop the others.")
         self._part_row = Row(
@@ -59,8 +61,33 @@ class MethodPicker(Column):
         self._show_part(self._path if self._path in parts else list(parts)[-1], method)
         self.edited.emit()
 
+    @property
+    def chosen(self) -> Method:
+        """`method` without the values that are only lent."""
+        return self._loan.returned(self.method) if self._loan else self.method
+
+    def lend(self, filled: Method, own: Method, with_parts: bool = False) -> None:
+        """Show values that were found for one image, until `take_back`. See `Loan`."""
+        self.take_back()
+        self._loan = None if filled == own else Loan(filled, own, with_parts)
+        self.put(filled)
+
+    def take_back(self) -> None:
+        """Remove the lent values that the user has not changed, from every form."""
+        loan, self._loan = self._loan, None
+        if loan is None:
+            return
+        for form in self._forms.values():
+            with suppress(ValueError):  # a form that is not valid says so by itself
+                form.put(loan.returned(form.method))
+        if self._whole is None or loan.with_parts:
+            self._separate()
+        else:
+            self.put(loan.returned(self._whole))
+
     def reset(self) -> None:
         """The shown method alone, as it was first offered."""
+        self.take_back()
         self.form.put(self._offered.get(self.choice.value) or self.form.kind())
         self._separate()
 

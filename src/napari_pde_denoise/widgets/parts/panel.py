@@ -2,19 +2,21 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
+from weakref import ref
 
 import npe2
 from magicgui.widgets import Container
 from napari.viewer import Viewer
+from psygnal import Signal
 from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import QDockWidget, QFrame, QMainWindow, QScrollArea, QSizePolicy
+from qtpy.QtWidgets import QDockWidget, QFrame, QMainWindow, QScrollArea, QSizePolicy, QTabBar
 
 from ..layers.tracking import track
 from .layout import Column
 from .task import Task
 
-PLUGIN = "napari-pde-denoise"
+PLUGIN, DISPLAY_NAME = "napari-pde-denoise", "PDE Denoise"
 WIDTH_LETTERS = 42
 
 
@@ -24,11 +26,15 @@ class Panel(Container):
     Closing its dock or the viewer cancels its tasks and cuts its connections to the viewer.
     """
 
+    tab: ClassVar[str] = ""  # its title among the tabs, if its name is too long for one
+    closed, reopened = Signal(), Signal()  # for its parts: after `closing`, and before `reopening`
+
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(labels=False)
         # napari's proxy wraps each layer anew, so that none would be identical to itself.
         self.viewer: Viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
         track(self.viewer)
+        _keep_open_from_menus(self.viewer)
         self.body, self.footer = Column(), Column()
         self.tasks: list[Task] = []
         self._links: list[tuple[Any, Callable[..., Any]]] = []
@@ -51,6 +57,11 @@ class Panel(Container):
         """Connect to one of the viewer's events for as long as this panel is open."""
         self._links.append((event, callback))
         event.connect(callback)
+
+    def fill_height(self) -> None:
+        """Give the body all the height, for a table or a plot that can use it."""
+        layout = self.body.native.parentWidget().layout()
+        layout.setStretch(0, 1)
 
     def closing(self) -> None:
         """Called when the dock is closed. Take out of the viewer what should not stay."""
@@ -83,9 +94,17 @@ class Panel(Container):
             return
         self._dock, window = dock, dock.parent()
         dock.visibilityChanged.connect(self.sight_changed)
+        dock.setWindowTitle(self.tab or dock.windowTitle().partition(" (")[0])
         self.sight_changed(True)  # it may have gone out of sight with an earlier dock
-        if not isinstance(window, QMainWindow) or window.tabifiedDockWidgets(dock):
+        if not isinstance(window, QMainWindow):
             return
+        if not window.tabifiedDockWidgets(dock):
+            self._join_another(window, dock)
+        for bar in window.findChildren(QTabBar, options=Qt.FindChildOption.FindDirectChildrenOnly):
+            bar.setElideMode(Qt.TextElideMode.ElideNone)
+            bar.setUsesScrollButtons(True)
+
+    def _join_another(self, window: QMainWindow, dock: QDockWidget) -> None:
         for panel in self.viewer.window.dock_widgets.values():
             other = panel._dock if isinstance(panel, Panel) and panel is not self else None
             if (
@@ -109,9 +128,11 @@ class Panel(Container):
             for event, callback in self._links:
                 event.connect(callback)
             self.native.destroyed.connect(self._release)
+            self.reopened.emit()
             self.reopening()
         else:
             self.closing()
+            self.closed.emit()
             for task in self.tasks:
                 task.cancel()
             self._release()
@@ -127,15 +148,34 @@ def _release(tasks: list[Task], links: list[tuple[Any, Callable[..., Any]]], *_:
 
 def open_panel(viewer: Viewer, name: str) -> Any:
     """Bring one of this plugin's widgets to the front, as a tab, and return it."""
-    manifest = npe2.PluginManager.instance().get_manifest(PLUGIN)
-    # napari's menus title a dock in the first way, and its `add_plugin_dock_widget` in the second.
-    titles = [f"{name} ({plugin})" for plugin in (manifest.display_name, PLUGIN)]
-    docked = viewer.window.dock_widgets
-    panel: Any = next((docked[title] for title in titles if title in docked), None)
-    if panel is None:
-        widgets = manifest.contributions.widgets or []
-        panel = next(each for each in widgets if each.display_name == name).get_callable()(viewer)
-        viewer.window.add_dock_widget(panel, name=titles[0], tabify=True)
+    if (panel := _docked(viewer, name)) is None:
+        panel = next(a for a in _contributions() if a.display_name == name).get_callable()(viewer)
+        viewer.window.add_dock_widget(panel, name=f"{name} ({DISPLAY_NAME})", tabify=True)
     panel.native.parent().show()
     panel.native.parent().raise_()
     return panel
+
+
+def _contributions() -> list[Any]:
+    return npe2.PluginManager.instance().get_manifest(PLUGIN).contributions.widgets or []
+
+
+def _docked(viewer: Viewer, name: str) -> Any:
+    # napari's menus title a dock in the first way, and its `add_plugin_dock_widget` in the second.
+    titles = [f"{name} ({plugin})" for plugin in (DISPLAY_NAME, PLUGIN)]
+    docked = viewer.window.dock_widgets
+    return next((docked[title] for title in titles if title in docked), None)
+
+
+def _keep_open_from_menus(viewer: Viewer) -> None:
+    """napari's menus hide a widget that is open, even if it is only behind another tab."""
+    menus = viewer.window.main_menu
+    if not menus.property(PLUGIN):
+        menus.setProperty(PLUGIN, True)
+        menus.triggered.connect(partial(_chosen_in_menu, ref(viewer)))
+
+
+def _chosen_in_menu(reference: "ref[Viewer]", action: Any) -> None:
+    name = next((a.display_name for a in _contributions() if a.command == action.objectName()), "")
+    if name and (viewer := reference()) and _docked(viewer, name) is not None:
+        open_panel(viewer, name)

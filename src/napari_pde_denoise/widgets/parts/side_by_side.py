@@ -8,7 +8,7 @@ import numpy as np
 from napari.layers import Image, Layer
 from qtpy.QtCore import QTimer
 
-from ..layers.canvas import grid_of
+from ..layers.canvas import camera_of, grid_of
 from .panel import Panel
 
 REFIT_MILLISECONDS = 150
@@ -53,7 +53,7 @@ class SideBySide:
             whole = viewer.layers.extent.world[:, plane]
             part = viewer.layers.get_extent(shown).world
             if plane.min() >= -part.shape[1] and (size := np.ptp(part[:, plane], axis=0)).all():
-                camera = getattr(viewer, "scene", viewer).camera  # napari 0.9 moved it
+                camera = camera_of(viewer)
                 camera.center = (0, *part[:, plane].mean(axis=0))
                 camera.zoom *= (np.ptp(whole, axis=0) / size).min()
 

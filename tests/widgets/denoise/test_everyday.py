@@ -1,0 +1,84 @@
+"""Small things that decide whether the widgets are pleasant to work with."""
+
+import gc
+import weakref
+
+import numpy as np
+import pytest
+from qtpy.QtCore import QPoint
+from qtpy.QtWidgets import QAbstractButton, QComboBox
+
+import napari_pde_denoise as pde
+from napari_pde_denoise.widgets.layers.lineage import recipe_of
+from napari_pde_denoise.widgets.layers.results import Choices
+
+
+def test_adjusted_values_go_with_their_image(viewer, dock, run, noisy, finish):
+    first = viewer.add_image(noisy(48, 48))
+    widget = dock("Heat and Perona-Malik")
+    found = pde.Chain(pde.Median(), pde.PeronaMalik(contrast=300, time=0.5, step=0.125))
+    widget.show_recipe(pde.Recipe(found), lent=True)  # as Auto's button does
+    widget.picker.form.fields["time"].entry.value = "0.25"
+    result = run(widget)["result"]
+    chosen = Choices.of(result, recipe_of(result)).chosen.stages()[-1]
+    assert (chosen.contrast, chosen.time) == (None, 0.25)
+
+    other = viewer.add_image(noisy(20, 24) / 1000)
+    assert widget.picker.method == chosen
+    viewer.layers.selection.active = result
+    assert (widget.image.layer, widget.picker.form.method.contrast) == (first, 300)
+    viewer.layers.selection.active = other
+    assert widget.picker.form.method == chosen
+
+
+def test_no_control_moves_after_run(viewer, dock, run, noisy, finish, qtbot):
+    viewer.add_image(noisy(3, 20, 24))
+    widget = dock("Linear filters")
+    controls = [*widget.native.findChildren((QAbstractButton, QComboBox))]
+
+    def places():
+        finish(widget)
+        widget.native.resize(340, 700)
+        for _ in range(3):  # each lays out one more level of a window that is not shown
+            widget.native.grab()
+            qtbot.wait(1)
+        shown = [each for each in controls if each.isVisibleTo(widget.native)]
+        return [each.mapTo(widget.native, QPoint()) for each in shown]
+
+    before = places()
+    run(widget)
+    assert len({place.y() for place in before}) > 5
+    assert places() == before
+
+
+@pytest.mark.parametrize("name", ["Metrics", "Linear filters", "Experiments", "Batch"])
+def test_a_closed_widget_is_freed_and_keeps_no_layer(viewer, dock, noisy, finish, qtbot, name):
+    viewer.add_image(noisy(20, 24), name="a (clean)")
+    layer = weakref.ref(viewer.add_image(noisy(20, 24, seed=1)))
+    widget = dock(name)
+    if name == "Metrics":
+        widget.measure()
+    finish(widget)
+    viewer.window.remove_dock_widget(widget.native)
+    viewer.layers.clear()
+    qtbot.wait(10)
+    gc.collect()
+    assert layer() is None
+    widget = weakref.ref(widget)
+    qtbot.wait(10)
+    gc.collect()
+    assert widget() is None
+
+
+def test_colour_in_the_3d_display_with_a_residual(viewer, widget, run):
+    image = np.random.default_rng(0).integers(0, 256, (3, 40, 40, 3), np.uint8)
+    viewer.add_image(image, rgb=True)
+    viewer.dims.ndisplay = 3
+    widget.output.switches["residual"].value = True
+    made = run(widget)
+    made["residual"].visible = True
+    run(widget)
+    viewer.dims.ndisplay = 2
+    viewer.dims.ndisplay = 3
+    viewer.layers.clear()
+    assert not viewer.layers
