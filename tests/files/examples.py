@@ -1,11 +1,13 @@
 """Small images, and files written by each format's own library."""
 
 import numpy as np
+import pydicom
 import tifffile
 from pydicom.dataset import Dataset, FileMetaDataset
 from pydicom.uid import CTImageStorage, ExplicitVRLittleEndian, generate_uid
 
 PATIENT = "Example^Patient"
+AXIAL = {"ImageOrientationPatient": [1, 0, 0, 0, 1, 0]}
 RAMP = np.arange(256)
 GREEN = np.array([0 * RAMP, 257 * RAMP, 0 * RAMP], np.uint16)
 
@@ -96,3 +98,30 @@ def truncate(path, share=0.6):
 
 def names_in(folder):
     return sorted(path.name for path in folder.iterdir())
+
+
+def write_enhanced(path, frames, groups, **tags):
+    """`groups` gives each frame's depth, and its further functional groups."""
+    own = [
+        item(PlanePositionSequence=[item(ImagePositionPatient=[0, 0, depth])], **more)
+        for depth, more in groups
+    ]
+    timing = [item(RepetitionTime=800)]
+    shared = item(
+        PlaneOrientationSequence=[item(**AXIAL)], MRTimingAndRelatedParametersSequence=timing
+    )
+    tags |= {"PerFrameFunctionalGroupsSequence": own, "SharedFunctionalGroupsSequence": [shared]}
+    return write_dicom(path, frames, **tags)
+
+
+def write_mosaic(path, volume, counted=True, **tags):
+    """Three by three tiles of 2 x 1 mm pixels. The first slice's corner is at the origin."""
+    height, width = volume.shape[1:]
+    tiles = np.pad(volume, ((0, 9 - len(volume)), (0, 0), (0, 0))).reshape(3, 3, height, width)
+    tags |= {"ImageType": ["ORIGINAL", "PRIMARY", "M", "MOSAIC"], "SpacingBetweenSlices": 4}
+    tags |= {"ImagePositionPatient": [-width, -2 * height, 0], "PixelSpacing": [2, 1], **AXIAL}
+    dataset = pydicom.dcmread(write_dicom(path, np.block(list(map(list, tiles))), **tags))
+    if counted:
+        dataset.private_block(0x19, "SIEMENS MR HEADER", create=True).add_new(10, "US", len(volume))
+    dataset.save_as(path)
+    return path

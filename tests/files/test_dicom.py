@@ -8,13 +8,21 @@ import numpy as np
 import pydicom
 import pytest
 import tifffile
-from files.examples import item, noisy, truncate, write_dicom, write_slices
+from files.examples import (
+    AXIAL,
+    item,
+    noisy,
+    truncate,
+    write_dicom,
+    write_enhanced,
+    write_mosaic,
+    write_slices,
+)
 from numpy.testing import assert_allclose, assert_array_equal
 
 from napari_pde_denoise.files import describe, read, write
 
 VOLUME = noisy((5, 8, 9))
-AXIAL = {"ImageOrientationPatient": [1, 0, 0, 0, 1, 0]}
 
 
 def test_slices_go_by_position(tmp_path):
@@ -201,19 +209,6 @@ def test_a_signed_padding_value_in_the_unsigned_type(tmp_path):
     assert describe(tmp_path / "a.dcm").padding == -2000
 
 
-def write_mosaic(path, volume, counted=True, **tags):
-    """Three by three tiles of 2 x 1 mm pixels. The first slice's corner is at the origin."""
-    height, width = volume.shape[1:]
-    tiles = np.pad(volume, ((0, 9 - len(volume)), (0, 0), (0, 0))).reshape(3, 3, height, width)
-    tags |= {"ImageType": ["ORIGINAL", "PRIMARY", "M", "MOSAIC"], "SpacingBetweenSlices": 4}
-    tags |= {"ImagePositionPatient": [-width, -2 * height, 0], "PixelSpacing": [2, 1], **AXIAL}
-    dataset = pydicom.dcmread(write_dicom(path, np.block(list(map(list, tiles))), **tags))
-    if counted:
-        dataset.private_block(0x19, "SIEMENS MR HEADER", create=True).add_new(10, "US", len(volume))
-    dataset.save_as(path)
-    return path
-
-
 def test_mosaics_are_volumes(tmp_path):
     for t in range(2):
         write_mosaic(tmp_path / f"{9 - t}.dcm", VOLUME + t, InstanceNumber=t, RepetitionTime=1500)
@@ -255,20 +250,6 @@ def test_phase_and_its_like_are_series_after_the_magnitude(tmp_path, other):
     write_slices(tmp_path, VOLUME, prefix="B", ImageType=["ORIGINAL", "PRIMARY", "M", "ND"])
     for series in range(2):
         assert_array_equal(read(tmp_path, series=series).data, VOLUME + series, strict=True)
-
-
-def write_enhanced(path, frames, groups, **tags):
-    """`groups` gives each frame's depth, and its further functional groups."""
-    own = [
-        item(PlanePositionSequence=[item(ImagePositionPatient=[0, 0, depth])], **more)
-        for depth, more in groups
-    ]
-    timing = [item(RepetitionTime=800)]
-    shared = item(
-        PlaneOrientationSequence=[item(**AXIAL)], MRTimingAndRelatedParametersSequence=timing
-    )
-    tags |= {"PerFrameFunctionalGroupsSequence": own, "SharedFunctionalGroupsSequence": [shared]}
-    return write_dicom(path, frames, **tags)
 
 
 def test_one_enhanced_file_may_hold_echoes_and_times_in_any_order(tmp_path):
@@ -386,3 +367,108 @@ def test_volumes_that_are_each_numbered_from_the_start(tmp_path, keyword, values
     for volume, value, prefix in zip(series, values, "bca", strict=True):
         write_slices(tmp_path, volume, prefix=prefix, **{keyword: value})
     assert_array_equal(read(tmp_path).data, series)
+
+
+def test_an_object_without_pixels_is_no_series(tmp_path):
+    write_slices(tmp_path, VOLUME)
+    private = item(SOPClassUID="1.3.46.670589.11.0.0.12.2", SOPInstanceUID="1.2.9")
+    private.file_meta = pydicom.FileMetaDataset()
+    private.file_meta.TransferSyntaxUID = pydicom.uid.ExplicitVRLittleEndian
+    private.save_as(tmp_path / "XX_0005", enforce_file_format=True)
+    assert describe(tmp_path).series_count == 1
+
+
+@pytest.mark.parametrize("gap", [4, -4])
+@pytest.mark.parametrize("slots", [1, 2])
+def test_spect_is_placed_by_its_detector(tmp_path, gap, slots):
+    data = noisy((slots, 5, 8, 9))
+    path = write_dicom(
+        tmp_path / "a.dcm",
+        data.reshape(-1, 8, 9),
+        ImageType=["ORIGINAL", "PRIMARY", "RECON GATED TOMO" if slots > 1 else "RECON TOMO"],
+        DetectorInformationSequence=[item(ImagePositionPatient=[-30, -40, 100], **AXIAL)],
+        SliceVector=[1, 2, 3, 4, 5] * slots,
+        PixelSpacing=[2, 2],
+        SpacingBetweenSlices=gap,
+    )
+    image = read(path)
+    assert_array_equal(image.data, data[:, :: np.sign(gap)].squeeze())
+    assert_allclose(image.affine @ [1, 0, 0, 1], [28, 40, 100 if gap > 0 else 84, 1])
+    assert image.orientation == {"Z": "S", "Y": "P", "X": "L"}
+
+
+def test_a_scan_of_unknown_orientation_claims_no_sides(tmp_path):
+    write(tmp_path / "a.nii", read(write_dicom(tmp_path / "a.dcm", VOLUME, Modality="NM")))
+    header = nibabel.load(tmp_path / "a.nii").header
+    assert (header["qform_code"], header["sform_code"]) == (0, 0)
+    assert describe(tmp_path / "a.nii").orientation == {}
+
+
+@pytest.mark.parametrize("private", [False, True])
+def test_a_diffusion_volume_has_one_b_value_and_direction(tmp_path, private):
+    weightings = [(0, [0, 0, 0]), (1000, [1, 0, 0]), (1000, [0, 1, 0])]
+    numbers = iter(np.random.default_rng(0).permutation(15).tolist())
+    for volume, (b, direction) in enumerate(weightings):
+        for z in range(5):
+            plane = np.full((1, 8, 9), volume, "uint16")
+            [path] = write_slices(
+                tmp_path, plane, [z], f"{volume}{z}", InstanceNumber=next(numbers)
+            )
+            dataset = pydicom.dcmread(path)
+            if private:
+                block = dataset.private_block(0x19, "SIEMENS MR HEADER", create=True)
+                block.add_new(0x0C, "IS", b)
+                block.add_new(0x0E, "FD", direction)
+            else:
+                dataset.update({"DiffusionBValue": b, "DiffusionGradientOrientation": direction})
+            dataset.save_as(path)
+    image = read(tmp_path)
+    assert sorted(np.unique(volume).tolist() for volume in image.data) == [[0], [1], [2]]
+    assert "differ in b-value" in image.remarks[0]
+
+
+@pytest.mark.parametrize("drift", [0.01, -0.2])
+@pytest.mark.parametrize("slices", [1, 5])
+def test_repeats_may_drift(tmp_path, drift, slices):
+    drift /= 1 + (slices == 1)
+    for t in range(3):
+        depths = 2.5 * np.arange(slices) + t * drift
+        write_slices(tmp_path, VOLUME[:slices] + t, depths, f"t{t}", InstanceNumber=t)
+    image = read(tmp_path)
+    assert image.axes == ("TZYX" if slices > 1 else "TYX")
+    assert_array_equal(image.data, np.squeeze([VOLUME[:slices] + t for t in range(3)]))
+
+
+@pytest.mark.parametrize("depths", [[0, 0.5, 1, 1.5, 2], [0, 0.5, 1, 1.5, 20], [0, 5, 40, 45, 80]])
+def test_close_slices_are_not_taken_for_repeats(tmp_path, depths):
+    write_slices(tmp_path, VOLUME, depths)
+    assert describe(tmp_path).axes == "ZYX"
+
+
+def with_restarts(plane, rows):
+    """A lossless JPEG whose intervals are the scans of separately coded bands.
+
+    The bands must be equal, so that they get the same Huffman table.
+    """
+    bands = [
+        bytes(imagecodecs.jpeg8_encode(band, lossless=True, predictor=1, bitspersample=16))
+        for band in np.split(plane, len(plane) // rows)
+    ]
+    scan = bands[0].index(b"\xff\xda")
+    head = bytearray(bands[0][:scan])
+    struct.pack_into(">H", head, head.index(b"\xff\xc3") + 5, len(plane))
+    head += b"\xff\xdd" + struct.pack(">HH", 4, rows * plane.shape[1]) + bands[0][scan : scan + 10]
+    ends = [bytes([0xFF, 0xD0 + n % 8]) for n in range(len(bands) - 1)] + [b"\xff\xd9"]
+    return bytes(head) + b"".join(b[scan + 10 : -2] + e for b, e in zip(bands, ends, strict=True))
+
+
+def test_lossless_jpeg_with_restart_markers(tmp_path):
+    plane = np.tile(VOLUME[0], (3, 1))
+    dataset = pydicom.dcmread(write_dicom(tmp_path / "a.dcm", plane))
+    dataset.file_meta.TransferSyntaxUID = pydicom.uid.JPEGLosslessSV1
+    for name, end in (("a.dcm", None), ("cut.dcm", -40)):
+        dataset.PixelData = pydicom.encaps.encapsulate([with_restarts(plane, 8)[:end]])
+        dataset.save_as(tmp_path / name)
+    assert_array_equal(read(tmp_path / "a.dcm").data, plane, strict=True)
+    with pytest.raises(ValueError, match="truncated"):
+        read(tmp_path / "cut.dcm")

@@ -1,5 +1,8 @@
 """PNG and JPEG."""
 
+import pickle
+import tracemalloc
+
 import imagecodecs
 import matplotlib
 import numpy as np
@@ -8,7 +11,8 @@ from files.examples import noisy
 from numpy.testing import assert_array_equal
 from PIL import Image
 
-from napari_pde_denoise.files import ImageFile, read, write
+from napari_pde_denoise.files import ImageFile, describe, read, write
+from napari_pde_denoise.files.formats.png import bands
 
 INDEX = np.arange(256, dtype="uint8").reshape(16, 16)
 
@@ -79,3 +83,44 @@ def test_a_jpeg_is_turned_upright(tmp_path):
     Image.fromarray(noisy((8, 16), "uint8")).save(tmp_path / "a.JPG", exif=exif)
     with Image.open(tmp_path / "a.JPG") as picture:
         assert_array_equal(read(tmp_path / "a.JPG").data, np.rot90(picture, -1))
+
+
+@pytest.mark.parametrize("shape", [(40, 9), (40, 9, 3)])
+@pytest.mark.parametrize("dtype", ["uint8", "uint16"])
+def test_any_rows_of_a_png_can_be_read_in_any_order(tmp_path, monkeypatch, shape, dtype):
+    monkeypatch.setattr(bands, "BAND_BYTES", 150)
+    monkeypatch.setattr(bands, "READ_BYTES", 7)
+    data = noisy(shape, dtype).cumsum(axis=0, dtype=dtype)
+    (tmp_path / "a.png").write_bytes(imagecodecs.png_encode(data))
+    lazy = describe(tmp_path / "a.png").data
+    assert lazy.chunks[0] < 20
+    for rows in (np.s_[21:33], np.s_[:1], np.s_[39:], np.s_[3:38]):
+        assert_array_equal(lazy[rows, 2:5], data[rows, 2:5], strict=True)
+    assert_array_equal(pickle.loads(pickle.dumps(lazy))[30:], data[30:])
+
+
+def test_a_large_png_is_never_held_whole(tmp_path, monkeypatch):
+    monkeypatch.setattr(bands, "BAND_BYTES", 1 << 18)
+    monkeypatch.setattr("napari_pde_denoise.files.formats.png.writing.BAND_BYTES", 1 << 18)
+    data = np.tile(noisy((8, 2000)), (400, 1))
+    tracemalloc.start()
+    try:
+        write(tmp_path / "a.png", ImageFile(data, "YX"))
+        tracemalloc.reset_peak()
+        assert_array_equal(describe(tmp_path / "a.png").data[-8:], data[-8:])
+        assert tracemalloc.get_traced_memory()[1] < data.nbytes / 2
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_flipped_bit_in_a_png_is_noticed(tmp_path):
+    content = bytearray(imagecodecs.png_encode(INDEX, level=0))
+    content[-40] ^= 1
+    (tmp_path / "a.png").write_bytes(content)
+    with pytest.raises(ValueError, match="cannot be read"):
+        read(tmp_path / "a.png")
+
+
+def test_a_png_of_single_bits(tmp_path):
+    Image.fromarray(INDEX % 3 == 0).save(tmp_path / "a.png")
+    assert_array_equal(read(tmp_path / "a.png").data, 255 * (INDEX % 3 == 0))

@@ -1,10 +1,12 @@
+import nrrd
 import numpy as np
 import pytest
 import tifffile
 from files.examples import GREEN, PATIENT, noisy, truncate
 from numpy.testing import assert_array_equal
 
-from napari_pde_denoise.files import describe, read, write
+from napari_pde_denoise.files import ImageFile, describe, read, write
+from napari_pde_denoise.files.losses import losses
 
 
 def copied(path):
@@ -152,3 +154,27 @@ def test_pages_appended_in_a_loop_are_one_stack(tmp_path, compression):
     image = read(tmp_path / "a.tif")
     assert (image.axes, image.axes_guessed, image.series_count) == ("ZYX", True, 1)
     np.testing.assert_array_equal(image.data, stack)
+
+
+@pytest.mark.parametrize("dtype", ["uint16", "float32"])
+def test_the_lookup_table_of_a_deep_imagej_image(tmp_path, dtype):
+    fire = np.roll(GREEN, 100, axis=1)
+    tags = [(320, "H", fire.size, fire.ravel(), False)]
+    tifffile.imwrite(tmp_path / "a.tif", noisy((8, 9), dtype), imagej=True, extratags=tags)
+    with copied(tmp_path / "a.tif") as tiff:
+        assert_array_equal(tiff.pages.first.colormap, fire)
+    said = list(losses(tmp_path / "b.ome.tif", read(tmp_path / "a.tif"), dtype))
+    assert said == ["Not copied from the input: ImageJ's lookup table."]
+
+
+def test_channels_within_a_pixel_do_not_become_the_columns_of_a_page(tmp_path):
+    data = noisy((20, 30, 3))
+    nrrd.write(
+        str(tmp_path / "a.nrrd"), data, {"kinds": ["vector", "domain", "domain"]}, index_order="C"
+    )
+    write(tmp_path / "planes.tif", read(tmp_path / "a.nrrd"))
+    write(tmp_path / "samples.tif", ImageFile(data, "YXC"))
+    for name, expected in (("planes.tif", data.transpose(2, 0, 1)), ("samples.tif", data)):
+        with tifffile.TiffFile(tmp_path / name) as tiff:
+            assert (tiff.pages.first.imagelength, tiff.pages.first.imagewidth) == (20, 30)
+            assert_array_equal(tiff.asarray(), expected)

@@ -208,3 +208,11 @@ def test_nikon_axes_that_were_never_calibrated(tmp_path, monkeypatch, calibrated
     own = {"metadata": SimpleNamespace(channels=[channel])}
     path = write_stand_in(tmp_path / "a.nd2", "CZYX", noisy((1, 2, 8, 9)), unprocessed=own)
     assert describe(path).spacing == spacing
+
+
+def test_a_colour_nd2_is_stored_blue_first(tmp_path, monkeypatch):
+    monkeypatch.setattr(reading, "_reader", lambda path, *_: RegionReader(path))
+    data = noisy((8, 9, 3), "uint8")
+    assert_array_equal(
+        read(write_stand_in(tmp_path / "a.nd2", "CYXS", data[None])).data, data[..., ::-1]
+    )

@@ -233,6 +233,24 @@ def indexed(stored: Stored, places: Mapping[int, int]) -> Stored:
     return Decoded(shape, stored.dtype, chunks, decode)
 
 
+def looked_up(index: Stored, table: NDArray[Any]) -> Stored:
+    """A palette's entry for each index. The table is (entries,) or (entries, samples)."""
+    samples = table.shape[1:]
+
+    def decode(box: Index) -> Any:
+        return table[:, *box[index.ndim :]][index[box[: index.ndim]].astype(np.intp)]
+
+    return Decoded((*index.shape, *samples), table.dtype, (*index.chunks, *samples), decode)
+
+
+def with_samples(stored: Stored, order: Sequence[int]) -> Stored:
+    """With these entries of the last axis, such as (2, 1, 0) for RGB from BGR."""
+    shape, chunks = ((*each[:-1], len(order)) for each in (stored.shape, stored.chunks))
+    return Decoded(
+        shape, stored.dtype, chunks, lambda box: stored[box[:-1]][..., list(order[box[-1]])]
+    )
+
+
 def rescaled(stored: Stored, slope: float, intercept: float, dtype: Any = None) -> Stored:
     """Real values from stored ones; by default in the narrowest float that holds those."""
     if (slope, intercept) == (1, 0):

@@ -36,14 +36,8 @@ EXTRA_NAMES = {  # by format and key in `ImageFile.extras`
 def losses(path: Path, image: ImageFile, dtype: Any) -> Iterator[str]:
     """Sentences on what is missing from the image once it is written to `path` in that type."""
     writer, image, dtype = writer_for(path), image.as_volume(), np.dtype(np.dtype(dtype).name)
-    places, slices = writer.places(image, dtype, path.name), image.irregular_slices
-    if regridding := writer.regridding(image, dtype, path.name):
-        yield regridding.remark
-    if slices and slices.is_tilted and "affine" in places and "slice_positions" not in places:
-        yield (
-            f"The tilt of {slices.tilt:.3g} degrees is kept in the NIfTI's sform. A program that "
-            "reads only the qform, as ITK does here, shows the slices without it."
-        )
+    places = writer.places(image, dtype, path.name)
+    yield from writer.caveats(image, dtype, path.name)
     if hidden := [FIELD_NAMES[name] for name in _given(image) if name not in places]:
         yield f"Only this package will find {_listed(hidden)}: the format has no place for that."
     held = {
@@ -54,7 +48,7 @@ def losses(path: Path, image: ImageFile, dtype: Any) -> Iterator[str]:
     }
     if lost := [
         *(text for key, text in EXTRA_NAMES.items() if key in held - places),
-        *image.unread,
+        *(() if "unread" in places else image.unread),
     ]:
         yield f"Not copied from the input: {_listed(lost)}."
 

@@ -54,7 +54,7 @@ def describe(path: PathLike, *, series: int | None = None, stack: str | None = N
     Returns
     -------
     ImageFile
-        Its pixels stay on disk until they are sliced. Only PNG and JPEG are read whole.
+        Its pixels stay on disk until they are sliced.
     """
     if stack is None:
         image = _opened(path, series)[0]

@@ -20,6 +20,7 @@ WRITTEN = {  # suffixes, by module
     "nifti": (".nii", ".nii.gz"),
     "npy": (".npy",),
     "ome_zarr": (".zarr", ".ome.zarr"),
+    "dicom": (".dcm", ".dicom"),
 }
 BIOIO_READERS = {  # the package that reads each, by suffix
     ".nd2": "bioio-nd2",
@@ -33,7 +34,7 @@ ONLY_READ = {
     "tiff": (".lsm", ".stk", ".tf2", ".tf8"),
     "jpeg": (".jpg", ".jpeg"),
     "nifti": tuple(PAIRED),
-    "dicom": (".dcm", ".dicom", ".ima"),
+    "dicom": (".ima",),
     "mrc": (".mrc", ".mrcs", ".map", ".ccp4", ".rec", ".st", ".ali", ".mrc.gz", ".map.gz"),
     "nrrd": (".nrrd", ".nhdr"),
     "bioio": tuple(BIOIO_READERS),
@@ -42,7 +43,7 @@ MODULES = {s: kind for table in (WRITTEN, ONLY_READ) for kind in table for s in 
 READABLE_SUFFIXES = tuple(MODULES)
 WRITABLE_SUFFIXES = tuple(suffix for suffixes in WRITTEN.values() for suffix in suffixes)
 READABLE = "TIFF, PNG, JPEG, NIfTI, DICOM, MRC, NRRD, ND2, LIF, CZI, .npy and Zarr"
-WRITABLE = ".tif, .ome.tif, .png, .nii, .nii.gz, .npy or .ome.zarr"
+WRITABLE = ".tif, .ome.tif, .png, .nii, .nii.gz, .npy, .ome.zarr or .dcm"
 COMPRESSIONS = ("zlib", "lzw", "zstd")  # of TIFF
 # Of files that are neither read nor written. A folder's name may end in .5 or .v2.
 OTHER_SUFFIX = r"\.([a-z]{3}|[a-z]{2}\d|gz|h5|n5|nc|fits|hdf5|json|ndpi|webp)"
@@ -65,6 +66,9 @@ class Format(Protocol):
 
     def places(self, image: "ImageFile", dtype: Any, name: str) -> set[str]:
         """What other programs will find in the file, by the names in `losses`."""
+
+    def caveats(self, image: "ImageFile", dtype: Any) -> Iterator[str]:
+        """What else the user must know of the file, if the format has anything to say."""
 
     def create(
         self, path: Path, image: "ImageFile", metadata: "Metadata"
@@ -132,8 +136,9 @@ def is_replaceable_folder(path: Path) -> bool:
     """Whether a folder is one image and nothing else, so that an output may take its place."""
     if is_zarr(path):
         return True
-    names = [entry.name for entry in path.iterdir() if not entry.name.startswith(".")]
-    return bool(names) and all(re.fullmatch(r"\d{5,}\.dcm", name) for name in names)
+    entries = [entry for entry in path.iterdir() if not entry.name.startswith(".")]
+    numbered = all(re.fullmatch(r"\d{5,}\.dcm", entry.name) for entry in entries)
+    return bool(entries) and numbered and all(map(_module("dicom").is_own_output, entries))
 
 
 def has_description(path: Path) -> bool:

@@ -108,6 +108,14 @@ def places(image: ImageFile, dtype: Any, name: str) -> set[str]:
     return {"spacing", "interval", "origin", "affine", "window", "nifti.timed"}
 
 
+def caveats(image: ImageFile, dtype: Any) -> Iterator[str]:
+    if (slices := image.irregular_slices) and slices.is_tilted:
+        yield (
+            f"The tilt of {slices.tilt:.3g} degrees is kept in the NIfTI's sform. A program that "
+            "goes by the qform, as ITK does, shows the slices without it."
+        )
+
+
 def _colour_type(image: ImageFile, dtype: Any) -> str | None:
     samples = image.shape[image.axes.index("S")] if "S" in image.axes else 0
     return {3: "RGB", 4: "RGBA"}.get(samples) if dtype == np.uint8 else None

@@ -1,5 +1,6 @@
 """NRRD, read only. Axes come in the order in which they are stored: the header's, reversed."""
 
+import math
 from functools import cache
 from io import BytesIO
 from pathlib import Path
@@ -11,13 +12,19 @@ from nibabel.affines import from_matvec
 
 from ..image import ImageFile, described, positive
 from ..inputs import inputs_at
-from ..lazy_arrays import Decoded, Raw, Stored
+from ..lazy_arrays import DEFLATE_RATIO, Decoded, Raw, Stored, check_claim
 from ..metadata import Metadata
 from ..units import lengths, symbol
 
 LETTERS = {"time": "T", "list": "T"} | dict.fromkeys(("rgb-color", "rgba-color", "3-color"), "S")
 TO_RAS = {"RAS": (1, 1, 1), "LAS": (-1, 1, 1), "LPS": (-1, -1, 1)}
 ELSEWHERE = ("datafile", "data file")
+BEST_RATIOS = {  # the most bytes of pixels that one stored byte gives, by encoding
+    "raw": 1,
+    **dict.fromkeys(("ascii", "text", "txt"), 8),
+    **dict.fromkeys(("gzip", "gz"), DEFLATE_RATIO),
+    **dict.fromkeys(("bzip2", "bz2"), 1 << 21),
+}
 SKIPS = ("lineskip", "line skip", "byteskip", "byte skip")
 
 
@@ -77,6 +84,9 @@ def _pixels(path: Path, header: Any, offset: int) -> Stored:
     if header["encoding"] == "raw" and not any(header.get(key) for key in SKIPS):
         holder = _data_file(path, header)
         return Raw(holder, shape, dtype, offset if holder == path else 0).checked()
+    if ratio := BEST_RATIOS.get(header["encoding"].lower()):
+        size = math.prod(shape) * dtype.itemsize
+        check_claim(size, _data_file(path, header).stat().st_size, ratio)
     whole = cache(lambda: nrrd.read(str(path), index_order="C")[0])
     return Decoded(shape, dtype.newbyteorder("="), shape, lambda box: whole()[box])
 

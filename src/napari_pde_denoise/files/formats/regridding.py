@@ -20,7 +20,8 @@ from ..slices import Slices
 if TYPE_CHECKING:
     from . import Format
 
-MOST_REFINEMENT = 4  # two slices that almost coincide must not multiply the size of the output
+FINEST_GAP = 0.25  # of the usual one: two slices that almost coincide do not set the new gap
+MOST_GROWTH = 10  # with more new slices than this for each old one, most would be made up
 NEGLIGIBLE = 0.01  # of a pixel or a gap: a value this near to a grid point is copied
 
 
@@ -31,6 +32,8 @@ class Writer:
     format: "Format"
 
     def axis_order(self, image: ImageFile, dtype: Any, name: str) -> tuple[int, ...]:
+        if regridding := self._regridding(image, dtype, name):
+            regridding.check()
         return self.format.axis_order(image.as_volume(), dtype, name)
 
     def places(self, image: ImageFile, dtype: Any, name: str) -> set[str]:
@@ -39,7 +42,13 @@ class Writer:
         blank = Blank(image.shape, np.dtype(dtype), image.shape)
         return self.format.places(replace(image, data=blank).transposed(order), dtype, name)
 
-    def regridding(self, image: ImageFile, dtype: Any, name: str) -> "Regridding | None":
+    def caveats(self, image: ImageFile, dtype: Any, name: str) -> Iterator[str]:
+        if regridding := self._regridding(image, dtype, name):
+            yield regridding.remark
+        if hasattr(self.format, "caveats"):
+            yield from self.format.caveats(image.as_volume(), dtype)
+
+    def _regridding(self, image: ImageFile, dtype: Any, name: str) -> "Regridding | None":
         """How the image is resampled; None if the format can hold it as it is."""
         image = image.as_volume()
         if (slices := image.irregular_slices) is None:
@@ -54,7 +63,7 @@ class Writer:
     @contextmanager
     def create(self, path: Path, image: ImageFile, metadata: Metadata) -> Iterator[Any]:
         image, dtype = image.as_volume(), np.dtype(image.data.dtype.name)
-        regridding = self.regridding(image, dtype, path.name)
+        regridding = self._regridding(image, dtype, path.name)
         written = regridding.output if regridding else image
         metadata = metadata | metadata_for(written, metadata.get("recipe"))
         if regridding is None:
@@ -85,7 +94,17 @@ class Regridding:
         depths = self.slices.depths
         if not self.slices.has_uneven_gaps:
             return len(depths)
-        return 1 + min(round(depths[-1] / np.diff(depths).min()), MOST_REFINEMENT * len(depths))
+        gaps = np.diff(depths)
+        return 1 + round(depths[-1] / max(gaps.min(), FINEST_GAP * np.median(gaps)))
+
+    def check(self) -> None:
+        gaps, unit = np.diff(self.slices.depths), self.image.unit or "units"
+        if self.count > MOST_GROWTH * len(self.slices.depths):
+            raise ValueError(
+                f"The slices are {gaps.min():.4g} to {gaps.max():.4g} {unit} apart. The format "
+                "needs even gaps, and these are too wide to fill. Add the missing slices, or "
+                "write DICOM or .npy, which keep each slice's position."
+            )
 
     @property
     def gap(self) -> float:

@@ -7,7 +7,6 @@ import math
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from functools import lru_cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -17,7 +16,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ...image import Header, ImageFile, described
-from ...lazy_arrays import Decoded, indexed
+from ...lazy_arrays import Stored, indexed, with_samples
 from ...metadata import Metadata
 from .. import BIOIO_READERS, checked_series, suffix_of
 from ..tiff import ome
@@ -52,7 +51,7 @@ def open_image(path: Path, series: int | None) -> tuple[ImageFile, Metadata]:
 
 
 class _Scene(NamedTuple):
-    data: Decoded
+    data: Stored
     dims: tuple[str, ...]
     header: Header
     corners: Callable[[int], dict[str, float]] = lambda tile: {}  # where each tile lies
@@ -71,6 +70,7 @@ def _scene(path: Path, _version: tuple[int, int], scene: int) -> _Scene:
 
         if found := unusual_scan(path, scene):
             return _Scene(*found)
+    data: Stored
     reader = _reader(path, scene)
     if math.prod((data := pixels_of(reader)).chunks) * data.dtype.itemsize > LARGEST_CHUNK:
         with suppress(TypeError, ValueError):  # not every reader has this option
@@ -83,7 +83,7 @@ def _scene(path: Path, _version: tuple[int, int], scene: int) -> _Scene:
     elif suffix == ".czi":
         header["unread"] = _unlisted_scenes(reader)
     if array.dims[-1] == "S" and array.shape[-1] >= 3 and _stores_blue_first(path):
-        data = _from_bgr(data)
+        data = with_samples(data, (2, 1, 0, 3)[: array.shape[-1]])
 
     def corners(tile: int) -> dict[str, float]:
         with suppress(NotImplementedError, ValueError):
@@ -110,11 +110,6 @@ def _stores_blue_first(path: Path) -> bool:
     """CZI and ND2 do, and their readers pass it on. The oldest ND2 is a JPEG 2000, and does not."""
     with path.open("rb") as file:
         return suffix_of(path).lower() in (".czi", ".nd2") and file.read(8) != JPEG_2000
-
-
-def _from_bgr(data: Decoded) -> Decoded:
-    order = np.array([2, 1, 0, 3][: data.shape[-1]])
-    return replace(data, decode=lambda box: data[box[:-1]][..., order[box[-1]]])
 
 
 def _unlisted_scenes(reader: Any) -> tuple[str, ...]:

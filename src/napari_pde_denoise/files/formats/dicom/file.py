@@ -46,6 +46,7 @@ TAGS: list[Any] = [
     ),
     *mosaic.TAGS,
     *(0x00430010, GE_COMPONENT := 0x0043102F),
+    *(0x00990010, METADATA_TAG := 0x00991001),  # this package's own
 ]
 # For a file that names none, by whether it is implicit and little-endian.
 SYNTAXES: dict[Any, uid.UID] = {
@@ -53,19 +54,31 @@ SYNTAXES: dict[Any, uid.UID] = {
     (False, True): uid.ExplicitVRLittleEndian,
     (False, False): uid.ExplicitVRBigEndian,
 }
+RLE_RATIO = 64  # the most by which it can compress
 DECODING_ERRORS = (ValueError, AttributeError, EOFError, RuntimeError, StopIteration, struct.error)
+
+
+def read_header(file: Path | BinaryIO, tags: list[Any] | None = None) -> Any:
+    """These tags, or all but the pixels. Its file meta always names a transfer syntax."""
+    header = pydicom.dcmread(file, stop_before_pixels=True, specific_tags=tags, force=True)
+    if not header.file_meta.get("TransferSyntaxUID"):
+        header.file_meta.TransferSyntaxUID = SYNTAXES[header.original_encoding]
+    return header
 
 
 class File:
     def __init__(self, path: Path) -> None:
         with path.open("rb") as file:
-            header = pydicom.dcmread(file, stop_before_pixels=True, specific_tags=TAGS, force=True)
+            header = read_header(file, TAGS)
             self._element = file.tell()  # of the pixels
             self._pixel_bytes = file.seek(0, os.SEEK_END) - self._element
-        self.path, self.header = path, header
-        self.syntax = header.file_meta.get("TransferSyntaxUID")
-        if not self.syntax:
-            self.syntax = header.file_meta.TransferSyntaxUID = SYNTAXES[header.original_encoding]
+        self.path, self.header, self.syntax = path, header, header.file_meta.TransferSyntaxUID
+
+    @property
+    def sop_class(self) -> uid.UID:
+        """The kind of object; empty if the file is cut off before it says so."""
+        stated = self.header.file_meta.get("MediaStorageSOPClassUID")
+        return uid.UID(self.header.get("SOPClassUID") or stated or "")
 
     @property
     def frame_count(self) -> int:
@@ -79,22 +92,25 @@ class File:
     def has_pixels(self) -> bool:
         return "Rows" in self.header and (self.syntax.is_deflated or self._pixel_bytes > 0)
 
-    def check_frame_count(self) -> None:
-        """Refuse a header that claims more frames than the file has room for."""
+    def check_size(self) -> None:
+        """Refuse a header that claims more pixels than the file has room for."""
         header, count = self.header, self.frame_count
-        if self.syntax.is_encapsulated:
-            room = len(self._fragments[0])  # a frame takes one or more
-        else:
-            size = self._pixel_bytes
-            if self.syntax.is_deflated:
-                size = len(_inflated(self).get("PixelData", b""))
-            halved = str(header.get("PhotometricInterpretation")).endswith("422")
-            samples = 2 if halved else header.get("SamplesPerPixel") or 1
-            room = 8 * size // (header.Rows * header.Columns * samples * header.BitsAllocated)
+        halved = str(header.get("PhotometricInterpretation")).endswith("422")
+        samples = 2 if halved else header.get("SamplesPerPixel") or 1
+        frame_bits = header.Rows * header.Columns * samples * header.BitsAllocated
+        size = self._pixel_bytes
+        if self.syntax.is_deflated:
+            size = len(_inflated(self).get("PixelData", b""))
+        if self.syntax == uid.RLELossless:
+            size *= RLE_RATIO
+        room = 8 * size // max(frame_bits, 1)
+        if self.syntax.is_encapsulated and size:
+            fragments = len(self._fragments[0])  # a frame takes one or more
+            room = min(room, fragments) if self.syntax == uid.RLELossless else fragments
         if not 0 < count <= room:
             raise ValueError(
-                f"{self.path.name} is truncated or damaged: it claims {count} frames, and holds "
-                f"at most {room}. Copy or export it again."
+                f"{self.path.name} is truncated or damaged: it claims {count} frame(s) of "
+                f"{header.Rows} x {header.Columns} pixels, and has room for {room}. Copy it again."
             )
 
     def values(self, number: int) -> NDArray[Any]:

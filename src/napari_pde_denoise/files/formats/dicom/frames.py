@@ -14,6 +14,7 @@ from pydicom.datadict import keyword_dict
 from ....solver.image.boxes import shape_of
 from ...image import positive
 from . import mosaic
+from .encoding import stored_value
 from .file import PRIVATE_B_VALUES, PRIVATE_CONTRASTS, File
 
 FUNCTIONAL_GROUPS = {
@@ -113,14 +114,12 @@ class Frame:
 
     @property
     def padding(self) -> float | None:
-        """As a real value. Writers often give a signed value the unsigned type, or the reverse."""
-        if (value := self.get("PixelPaddingValue")) is None:
-            return None
-        if isinstance(value, bytes):
-            value = int.from_bytes(value, "little")
-        stored = np.array(value).astype("i2" if self.get("PixelRepresentation") else "u2")
-        slope, intercept = self.rescaling
-        return int(stored) * slope + intercept
+        """As a real value."""
+        stored, (slope, intercept) = (
+            stored_value(self.get("PixelPaddingValue"), self),
+            self.rescaling,
+        )
+        return None if stored is None else stored * slope + intercept
 
     @property
     def pixel_sizes(self) -> tuple[dict[str, Any], str | None]:
@@ -152,7 +151,7 @@ def frames_of(file: File) -> list[Frame]:
         raise ValueError(f"{name} holds no image: it is truncated, or DICOM of another kind.")
     own = dict(enumerate(map(_items, header.get("PerFrameFunctionalGroupsSequence", ()))))
     if file.frame_count not in (1, len(own)):
-        file.check_frame_count()
+        file.check_size()
     groups = header.get("SharedFunctionalGroupsSequence", ())
     shared = (*(item for group in groups for item in _items(group)), header)
     frames = [Frame(file, n, own.get(n, ()) + shared) for n in range(file.frame_count)]

@@ -8,8 +8,6 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from pydicom.uid import UID
-
 from ...image import positive
 from .. import dicom_folders, is_dicom
 from .file import GE_COMPONENT, File
@@ -97,7 +95,7 @@ def _parts(path: Path, _version: tuple[int, int]) -> tuple[Hashable, Parts]:
     """A file's frames, by what they share with the rest of their image. A report has none."""
     file = File(path)
     header = file.header
-    kind = UID(header.file_meta.get("MediaStorageSOPClassUID") or header.get("SOPClassUID") or "")
+    kind = file.sop_class
     if kind.keyword.endswith("Storage") and not re.search(PICTORIAL, kind.keyword):
         return None, {}
     if kind and "Image" not in kind.keyword and not file.has_pixels:  # a vendor's own object

@@ -1,5 +1,6 @@
 """Puts DICOM frames together as an image of real values."""
 
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
@@ -10,14 +11,15 @@ from ....solver.image.boxes import Index, shape_of
 from ...image import Header, ImageFile, described, positive
 from ...inputs import inputs_at
 from ...lazy_arrays import Stored
-from ...metadata import Metadata
+from ...metadata import Metadata, decoded
 from ...palettes import EXPANDED
 from ...slices import UNEVEN, Slices
 from .. import checked_series
 from .arranging import SAME_PLACE, arranged
-from .file import File
+from .file import METADATA_TAG, File
 from .frames import Frame
 from .series import series_in
+from .source import Source
 
 MANY_SHOTS = 1.5  # a volume that took this many repetition times is timed by the clock
 LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
@@ -82,6 +84,7 @@ def open_image(path: Path, series: int | None) -> tuple[ImageFile, Metadata]:
         raise chosen.error
     frames, leading = arranged(chosen.frames)
     data, first = _Frames(frames), frames.flat[0]
+    first.file.check_size()
     axes = leading + "YXS"[: data.ndim - frames.ndim]
     sizes, unit = first.pixel_sizes
     slices = frames[(0,) * (frames.ndim - 1)] if "Z" in axes else [first]
@@ -114,7 +117,9 @@ def open_image(path: Path, series: int | None) -> tuple[ImageFile, Metadata]:
         inputs=inputs_at(chosen.files),
         **timing,
     )
-    return image, {}
+    image = replace(image, extras={"dicom": {"source": Source.of(frames, image)}})
+    stored = first.file.header.get(METADATA_TAG)
+    return image, decoded(stored and stored.value)
 
 
 def _timing(repeats: Any) -> Header:

@@ -13,6 +13,7 @@ import tifffile
 
 from ....solver.image.boxes import Index, shape_of
 from ...lazy_arrays import Raw, Stored
+from . import claims
 
 POSITIONS = {"mmstack": "R", "ndtiff": "R", "lsm": "MP"}  # the axes of stage positions, by kind
 
@@ -45,6 +46,9 @@ class Pages:
     def on(self, grid: Any, axes: str) -> Self:
         """Other pages of the same file, along these axes."""
         old, inner = self.series, self.grid.ndim
+        # Only some releases of tifffile would drop the axes of length one by themselves.
+        axes = "".join(axis for axis, length in zip(axes, grid.shape, strict=True) if length > 1)
+        grid = grid.squeeze()
         series = tifffile.TiffPageSeries(
             list(grid.flat),
             (*grid.shape, *old.shape[inner:]),
@@ -87,6 +91,7 @@ class Pages:
         if not series.is_multifile and series.dataoffset is not None and page.is_final:
             stored_type = series.dtype.newbyteorder(page.parent.byteorder)
             return Raw(self.files[0], series.shape, stored_type, series.dataoffset).checked()
+        claims.check_page(page)
         for each in series:
             if each is None:
                 raise ValueError("Some planes are missing: it is truncated, or one file of a set.")

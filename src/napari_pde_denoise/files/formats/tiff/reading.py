@@ -11,18 +11,17 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-import numpy as np
 import tifffile
 from tifffile import COMPRESSION, PHOTOMETRIC
 
 from ... import palettes
 from ...image import Header, ImageFile, described
 from ...inputs import inputs_at
-from ...lazy_arrays import Decoded, Raw
+from ...lazy_arrays import Raw, looked_up
 from ...metadata import Metadata, decoded, image_from, supplemented
 from ...units import symbol
 from .. import checked_series
-from . import imagej, instruments, micromanager, ome, plain, scanimage
+from . import claims, imagej, instruments, micromanager, ome, plain, scanimage
 from .pages import Pages
 
 COLOUR = (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR)
@@ -43,21 +42,22 @@ def has_description(path: Path) -> bool:
     """Only the first page is parsed, and the pyramid if it is tiled."""
     with tifffile.TiffFile(path) as tiff:
         page: Any = tiff.pages.first
+        if plain.METADATA_TAG in page.tags:
+            return True
         if tiff.is_imagej:
             return bool({"unit", "channels", "frames"} & set(tiff.imagej_metadata or ()))
         if page.is_ome or page.is_micromanager or page.is_scanimage or page.is_lsm:
             return True
-        own = plain.METADATA_TAG in page.tags
         named = re.search(r'"axes": *"[A-Z]*[TZC]', page.shaped_description or "")
         calibrated = plain.header(page).get("unit") or instruments.header(tiff)
-        return bool(own or named or calibrated or (page.is_tiled and tiff.series[0].is_pyramidal))
+        return bool(named or calibrated or (page.is_tiled and tiff.series[0].is_pyramidal))
 
 
 def _open_level(path: Path, series: int | None, level: int) -> tuple[ImageFile, Metadata, int]:
     """One level of an image's pyramid, the file's metadata, and the number of levels."""
     with ExitStack() as closing:
         with _refusing_damage():
-            tiff, xml = _opened(path, closing)
+            tiff, xml, holder = _opened(path, closing)
             images = _images(tiff)
             own = (n for n, each in enumerate(images) if any(map(path.samefile, each.files)))
             series = checked_series(next(own, 0) if series is None else series, len(images))
@@ -66,7 +66,7 @@ def _open_level(path: Path, series: int | None, level: int) -> tuple[ImageFile, 
             if root is not None:
                 header["unread"] = (*header.get("unread", ()), *ome.unread_in(root))
             metadata = decoded(tiff.pages.first.tags.valueof(plain.METADATA_TAG))
-            holders = [Path(tiff.filehandle.path), *pages.files, _holder_of_xml(path, tiff) or path]
+            holders = [*pages.files, holder or path]
             levels = pages.series.levels
             pages = Pages(levels[level]) if level else pages
             data = pages.pixels()
@@ -131,24 +131,27 @@ def _refusing_damage() -> Iterator[None]:
         raise ValueError("It is truncated or damaged: some of its pages are lost. Copy it again.")
 
 
-def _opened(path: Path, closing: ExitStack) -> tuple[Any, str | None]:
-    """The file and its OME-XML, which in a set may lie in another file."""
+def _opened(path: Path, closing: ExitStack) -> tuple[Any, str | None, Path | None]:
+    """The file, its OME-XML, and the other file of a set in which that may lie."""
     tiff = closing.enter_context(tifffile.TiffFile(path))
     xml = tiff.ome_metadata
+    claims.check_ome(tiff, xml)
     if holder := _holder_of_xml(path, tiff):
         if not holder.is_file():
             raise ValueError(f"It is one file of a set, and needs {holder.name} beside it.")
         if holder.suffix.lower() in (".ome", ".xml"):
             xml = holder.read_text("utf-8-sig")
-            return closing.enter_context(_with_companion(path, xml)), xml
+            claims.check_ome(tiff, xml)
+            return closing.enter_context(_with_companion(path, xml)), xml, holder
         tiff = closing.enter_context(tifffile.TiffFile(holder))
-        return tiff, tiff.ome_metadata
+        claims.check_ome(tiff, tiff.ome_metadata)
+        return tiff, tiff.ome_metadata, holder
     if tiff.is_scanimage and not tiff.is_bigtiff and tiff.filehandle.size < 2**31:
         # tifffile works out where these pages lie, as it must in larger files, and misses the last.
         tiff = closing.enter_context(tifffile.TiffFile(path, is_scanimage=False))
     if _is_stack_written_by_page(tiff.series):
         tiff = closing.enter_context(tifffile.TiffFile(path, is_shaped=False))
-    return tiff, xml
+    return tiff, xml, None
 
 
 def _holder_of_xml(path: Path, tiff: Any) -> Path | None:
@@ -178,6 +181,7 @@ def _images(tiff: Any) -> list[Pages]:
     """Each stage position is an image, and a thumbnail is none."""
     if not tiff.series:
         raise ValueError("It holds no image, and may be truncated. Copy it again.")
+    claims.check_imagej(tiff)
     series = tiff.series[:1] if tiff.is_lsm else tiff.series
     return [image for each in series for image in Pages(each).by_position()]
 
@@ -236,12 +240,6 @@ def _with_palette(image: ImageFile, table: Any, surely_intensities: bool) -> Ima
     colours = palettes.eight_bit(table)
     if surely_intensities or palettes.is_lookup_table(palettes.without_padding(colours)):
         return replace(image, palette=table, remarks=(*image.remarks, palettes.KEPT))
-    index = image.data
-    data = Decoded(
-        (*index.shape, 3),
-        colours.dtype,
-        (*index.chunks, 3),
-        lambda box: colours.T[:, box[-1]][index[box[:-1]].astype(np.intp)],
-    )
+    data = looked_up(image.data, colours.T)
     remarks = (*image.remarks, palettes.EXPANDED)
     return replace(image, data=data, axes=image.axes + "S", remarks=remarks)
