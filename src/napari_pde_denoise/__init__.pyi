@@ -14,6 +14,7 @@ from .methods.gaussian import Gaussian as Gaussian
 from .methods.heat import Heat as Heat
 from .methods.hot_pixels import HotPixels as HotPixels
 from .methods.isotropic_tv import IsotropicTV as IsotropicTV
+from .methods.keep_faint import KeepFaint as KeepFaint
 from .methods.learned_diffusion import LearnedDiffusion as LearnedDiffusion
 from .methods.leave_out import LeaveOut as LeaveOut
 from .methods.mean import Mean as Mean

@@ -22,6 +22,7 @@ from .diffusivity import diffusivity_analysis
 from .edges import edge_f1, edge_map, edge_precision, epi
 from .error import difference_map, mse, psnr, snr
 from .line import profile
+from .lost import lost_structure
 from .scores import compare
 from .similarity import ssim, ssim_map
 
@@ -35,6 +36,7 @@ __all__ = [
     "edge_precision",
     "enl",
     "epi",
+    "lost_structure",
     "mse",
     "noise_level",
     "profile",

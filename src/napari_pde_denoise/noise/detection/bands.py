@@ -1,0 +1,212 @@
+"""A bank of matched filters for round things of several widths.
+
+Each is a Gaussian minus a wider one within the planes, which takes the background away. In a volume
+it is also smoothed across the planes. In a movie it can be compared with the frames around it.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import groupby
+
+import numpy as np
+
+from ...solver.grid import Array, Field, Grid, Spacing
+from ...solver.smoothing import gaussian_reach, gaussian_taps, smoothed
+
+TRUNCATE = 2.5  # sigmas, at which every Gaussian here ends
+PLANE = (1.0, 1.0)
+PSF_ELONGATION = 3.0  # a microscope's spots are about this much longer along Z than they are wide
+
+
+@dataclass(frozen=True)
+class Band:
+    """One filter. Its lengths are Gaussian sigmas, in pixels or in planes."""
+
+    width: float
+    surround: float
+    stride: int  # it is applied to the means of squares of this side, which saves time
+    depth: float = 0.0  # across the planes
+    baseline: float = 0.0  # if any, the mean over so many frames is taken away
+
+    @property
+    def reach(self) -> tuple[int, int]:
+        """Across the planes, and within them."""
+        within = self.stride * (radius(self.surround / self.stride) + 1) - 1
+        return radius(max(self.depth, self.baseline)), within
+
+    def response_to_spot(self, width: Array, depth: Array, offset: Array) -> Array:
+        """To Gaussian spots of height one, each at an offset (planes, rows, columns)."""
+
+        def blurred(own: Array, sigma: float, squared_distance: Array, ndim: int) -> Array:
+            variance = own**2 + sigma**2
+            return (own**2 / variance) ** (ndim / 2) * np.exp(-squared_distance / (2 * variance))
+
+        apart, depth = offset[1] ** 2 + offset[2] ** 2, np.maximum(depth, 0.4)
+        within = blurred(width, self.width, apart, 2) - blurred(width, self.surround, apart, 2)
+        across = blurred(depth, self.depth, offset[0] ** 2, 1)
+        if self.baseline:
+            across -= blurred(depth, self.baseline, offset[0] ** 2, 1)
+        return within * across
+
+
+PLANAR_BANDS = (
+    Band(0.75, 2.3, 1),
+    Band(1.1, 3.3, 1),
+    Band(1.6, 4.8, 1),
+    Band(2.3, 7.0, 2),
+    Band(3.3, 9.0, 2),
+    Band(4.8, 9.0, 2),
+)
+WIDTHS = tuple(band.width for band in PLANAR_BANDS)
+EVENTS = ((0.0, 2.5), (1.5, 4.5))  # the duration and the baseline, in frames
+
+
+def bands_in_space(spacing: Spacing) -> tuple[Band, ...]:
+    """In a volume they suit both a ball and a microscope's spot, which is longer along Z."""
+    if len(spacing) == 2:
+        return PLANAR_BANDS
+    step = max(spacing[0] / min(spacing[1:]), 1)
+    elongation = min(step, PSF_ELONGATION)
+    shapes = (1, elongation) if elongation >= 2 else (math.sqrt(elongation),)
+    return tuple(
+        replace(band, depth=band.width * shape / step) for band in PLANAR_BANDS for shape in shapes
+    )
+
+
+def bands_in_time() -> tuple[Band, ...]:
+    """For things that come and go, where the planes are frames."""
+    return tuple(
+        replace(band, depth=duration, baseline=baseline)
+        for band in PLANAR_BANDS
+        for duration, baseline in EVENTS
+    )
+
+
+def radius(sigma: float) -> int:
+    return gaussian_reach(sigma, PLANE, TRUNCATE)[0]
+
+
+@cache
+def weights(band: Band) -> tuple[Array, Array]:
+    """The filter's two factors: across the planes, and within them."""
+
+    def line(sigma: float, widest: float, stride: int = 1) -> Array:
+        return np.repeat(np.pad(_gaussian(sigma / stride), _room(sigma, widest, stride)), stride)
+
+    centre, around = (line(s, band.surround, band.stride) for s in (band.width, band.surround))
+    across = line(band.depth, max(band.depth, band.baseline))
+    if band.baseline:
+        across = across - line(band.baseline, band.baseline)
+    return across, (np.outer(centre, centre) - np.outer(around, around)) / band.stride**2
+
+
+@cache
+def own_response(band: Band) -> float:
+    """To a Gaussian spot of the band's own width and depth, and of height one."""
+
+    def profile(sigma: float, length: int) -> Array:
+        return np.exp(-0.5 * ((np.arange(length) - (length - 1) / 2) / (sigma or 1e-3)) ** 2)
+
+    across, within = weights(band)
+    line = profile(band.width, len(within))
+    return float(across @ profile(band.depth, len(across)) * (line @ within @ line))
+
+
+@cache
+def power_sum(band: Band, power: int) -> float:
+    """The sum of the weights to a power: the factor on that cumulant of white noise."""
+    return math.prod(float(np.sum(factor**power)) for factor in weights(band))
+
+
+def border_factors(band: Band, shape: Sequence[int]) -> list[Array]:
+    """For each axis, how mirroring at the borders raises the deviation of filtered noise."""
+    sigmas = band.depth, band.width / band.stride, band.width / band.stride
+    return [
+        np.expand_dims(_folded_norms(sigma, length), [a for a in range(3) if a != axis])
+        for axis, (sigma, length) in enumerate(zip(sigmas, shape, strict=True))
+    ]
+
+
+class Filtered:
+    """A float32 (planes, rows, columns) image at one stride, and what the filters make of it."""
+
+    def __init__(self, values: Array, stride: int, coverage: "Filtered | None" = None) -> None:
+        """If it has holes, the values are zero there, and `coverage` is from `Filtered.covered`."""
+        values = binned(values, stride)
+        self._grid = Grid(values.shape, PLANE, values.dtype)
+        self._field, self._stride, self._coverage = self._grid.pack(values), stride, coverage
+        self._known: dict[float, Field] = {}
+
+    @classmethod
+    def covered(cls, missing: Array | None, stride: int) -> "Filtered | None":
+        """The image that is one where there is a measurement. None if there are no holes."""
+        return None if missing is None else cls((~missing).astype(np.float32), stride)
+
+    def blurred(self, sigma: float) -> Array:
+        """The Gaussian mean of the measured pixels, within each plane."""
+        return self._grid.pixels(self._blurred(sigma))
+
+    def response(self, band: Band) -> Array:
+        # Blurs that this band does not need are let go, to bound the memory.
+        self._known = {s: f for s, f in self._known.items() if s in (band.width, band.surround)}
+        field = self._blurred(band.width) - self._blurred(band.surround)
+        if self._coverage and (band.depth or band.baseline):
+            field *= self._coverage._field > 0
+        result = self._across(field, band.depth)
+        if band.baseline:
+            result = result - self._across(field, band.baseline)
+        return self._grid.pixels(result)
+
+    def _blurred(self, sigma: float) -> Field:
+        if sigma not in self._known:
+            taps = gaussian_taps(sigma / self._stride, PLANE, TRUNCATE)
+            self._known[sigma] = smoothed(self._field, taps, self._grid)
+            if self._coverage:
+                self._known[sigma] /= np.maximum(self._coverage._blurred(sigma), 1e-3)
+        return self._known[sigma]
+
+    def _across(self, field: Field, sigma: float) -> Field:
+        """Each plane is taken for one long row, so that the 2-D kernel serves."""
+        if not sigma:
+            return field
+        rows = field.reshape(self._grid.shape[0], -1)
+        grid = Grid((1, len(rows), rows.shape[1] - 2), PLANE, rows.dtype)
+        taps = gaussian_taps(sigma, PLANE, TRUNCATE)[0], np.empty(0)
+        return smoothed(rows, taps, grid).reshape(field.shape)
+
+
+def by_stride(bands: Sequence[Band]) -> Iterator[tuple[int, list[Band]]]:
+    return ((stride, list(same)) for stride, same in groupby(bands, lambda band: band.stride))
+
+
+def binned(values: Array, stride: int) -> Array:
+    """The means of squares of that side. The last row and column are repeated to fill them."""
+    if stride == 1:
+        return values
+    if any(short := [-length % stride for length in values.shape[1:]]):
+        values = np.pad(values, ((0, 0), (0, short[0]), (0, short[1])), "edge")
+    rows = sum((values[:, n::stride] for n in range(1, stride)), values[:, ::stride])
+    return sum((rows[..., n::stride] for n in range(1, stride)), rows[..., ::stride]) / stride**2
+
+
+def _gaussian(sigma: float) -> Array:
+    taps = gaussian_taps(sigma, PLANE, TRUNCATE)[0]
+    return np.concatenate([taps[::-1], [1 - 2 * taps.sum()], taps])
+
+
+def _room(sigma: float, widest: float, stride: int) -> int:
+    return radius(widest / stride) - radius(sigma / stride)
+
+
+@cache
+def _folded_norms(sigma: float, length: int) -> Array:
+    kernel, reach = _gaussian(sigma), radius(sigma)
+    norms = np.ones(length, np.float32)
+    sources = np.pad(np.arange(length), reach, "symmetric")
+    for n in {*range(min(reach, length)), *range(max(length - reach, 0), length)}:
+        window = sources[n : n + len(kernel)]
+        norms[n] = np.linalg.norm(np.bincount(window - window.min(), kernel))
+        norms[n] /= np.linalg.norm(kernel)
+    return norms

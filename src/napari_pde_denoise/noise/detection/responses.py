@@ -1,0 +1,125 @@
+"""What the matched filters see in a result and in its residual, beside the noise that they see."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ...solver.grid import Array, Field, Grid
+from .band_noise import SURROUNDINGS, BandNoise, finest_detail, has_detail, local_variance
+from .bands import Band, Filtered, binned, by_stride, radius
+from .cells import CELL
+
+SPOT = 1.5  # px: the Gaussian over which a place's own brightness is taken
+KEPT_DETAIL = 2.0  # deviations: finest detail that a result keeps beyond this is an edge, not noise
+
+
+class Roughness(NamedTuple):
+    """Noise is rough and spots are smooth. So where a window is rough, more noise is assumed."""
+
+    window: float  # px: a Gaussian's sigma
+    chance: float  # times the variance: the energy of finest detail that is still ordinary there
+    rate: float  # at which energy beyond that adds to the variance
+
+
+PATCH = Roughness(3.0, 1.3, 1.5)  # a small area that is noisier than the model knows
+SPIKE = Roughness(1.1, 2.0, 3.0)  # a pixel or two far out in the tail; for the narrow bands only
+
+
+class Change(NamedTuple):
+    """A (planes, rows, columns) block of one channel, before and after a method."""
+
+    before: Array
+    after: Array
+    noise: BandNoise
+    missing: Array | None = None
+    noise_share: Array | None = None  # as in `Grid`
+
+    @classmethod
+    def on_grid(cls, u: Field, grid: Grid, noise: BandNoise) -> Self:
+        """For a stage that looks back."""
+        before = u if grid.earlier is None else grid.earlier
+        return cls(grid.pixels(before), grid.pixels(u), noise, grid.missing)
+
+
+@dataclass(frozen=True)
+class Response:
+    """One band's view of a block. The arrays are at its stride, in units of the noise's sigma."""
+
+    band: Band
+    lost: Array  # the response to the residual
+    kept: Array  # the response to the result
+    deviation: Array  # of the response to noise
+    widening: Array  # what skewed noise adds to that, on the side of its sign
+
+    def significance(self, values: Array, where: Any = ...) -> Array:
+        """The size of responses at those places, in deviations of Gaussian noise as rare."""
+        skewed = np.maximum(np.sign(values) * self.widening[where], 0)
+        return np.abs(values) / (self.deviation[where] + skewed)
+
+
+def response_reach(band: Band) -> tuple[int, int]:
+    """How far away a pixel can affect a `Response`: across the planes, and within them."""
+    across, within = band.reach
+    return across, max(within, 2 * CELL + radius(SURROUNDINGS) + band.stride)
+
+
+def responses(change: Change, bands: Sequence[Band], own_noise: bool = False) -> Iterator[Response]:
+    """Band by band, against the noise of each place's surroundings.
+
+    With `own_noise`, a place that is brighter than those is judged against its own shot noise.
+    """
+    before, after, noise, missing, noise_share = change
+    with np.errstate(invalid="ignore"):
+        residual = noise.normalised(before - after)
+    result = noise.normalised(after, noise.terms.dark)
+    if missing is not None:
+        residual[missing] = result[missing] = 0
+    coverage = Filtered.covered(missing, 1)
+    kept = Filtered(result, 1, coverage)
+    modelled = noise.variance(kept.blurred(SURROUNDINGS))
+    if own_noise:
+        modelled = np.maximum(modelled, noise.variance(kept.blurred(SPOT)))
+    share = None
+    if noise_share is not None:
+        share = Filtered(noise_share.astype(np.float32), 1).blurred(SPOT)
+        modelled *= share
+    variance, narrow_level = _variances(residual, result, modelled, change, coverage)
+    del modelled
+    for stride, same in by_stride(bands):
+        if stride > 1:
+            coverage = Filtered.covered(missing, stride)
+            kept = Filtered(result, stride, coverage)
+        lost, level = Filtered(residual, stride, coverage), np.sqrt(binned(variance, stride))
+        for band in same:
+            deviation = noise.deviation(
+                band, narrow_level if band.width < SPOT else level, coverage
+            )
+            widening = noise.widening(band) * (
+                np.float32(1) if share is None else binned(share, stride)
+            )
+            widening = np.broadcast_to(widening, level.shape)
+            yield Response(band, lost.response(band), kept.response(band), deviation, widening)
+
+
+def _variances(
+    residual: Array, result: Array, modelled: Array, change: Change, coverage: Filtered | None
+) -> tuple[Array, Array]:
+    """The noise's variance at each pixel, and the deviation that narrow bands must reckon with."""
+    limit = KEPT_DETAIL * np.sqrt(modelled)
+    energy = finest_detail(residual) + np.maximum(np.minimum(finest_detail(result), limit), -limit)
+    counted = has_detail(energy.shape, change.missing)
+    energy *= energy * counted
+    variance = local_variance(energy, modelled, counted)
+    # Each difference lies between four pixels, so the mean of two centres the energy on a pixel.
+    energy[:, 1:, 1:] = (energy[:, 1:, 1:] + energy[:, :-1, :-1]) / 2
+    nearby = Filtered(energy, 1, coverage)
+
+    def raised(variance: Array, by: Roughness) -> Array:
+        """What is added is white, though the variance stands for noise of the image's spectrum."""
+        excess = np.maximum(nearby.blurred(by.window) - by.chance * variance, 0)
+        return variance + by.rate / max(change.noise.spectrum[0], 1) ** 2 * excess
+
+    variance = raised(variance, PATCH)
+    return variance, np.sqrt(raised(variance, SPIKE))
