@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,18 +9,22 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from .methods.auto import Auto
 from .methods.leave_out import LeaveOut
+from .metrics.lost import LOST
+from .noise.deviation_map import NOISE
 from .noise.risk import least_risky, risk_of
 from .solver.compose import Chain
-from .solver.execution.in_memory import run_through, run_whole
+from .solver.execution.in_memory import derive_in_memory, run_in_memory, run_through
 from .solver.execution.loop import sample_after
+from .solver.execution.program import IMAGE, Program
+from .solver.execution.rounding import ROUNDING_ADVICE, Rounding, rounding_for
 from .solver.execution.threads import cancellable
 from .solver.flow import Flow
 from .solver.grid import Array
-from .solver.image.layout import Index
+from .solver.image.boxes import Index
 from .solver.image.sample import Sample
 from .solver.image.source import Source
 from .solver.map import DIFFUSIVITY, Map
-from .solver.maps import EDGE_MAP, Maps, derive_whole
+from .solver.maps import EDGES, Maps
 from .solver.method import Method, declared_maps
 from .solver.plan import Plan
 from .solver.recipe import Recipe
@@ -32,6 +35,8 @@ if TYPE_CHECKING:
 
 Progress = Callable[[float], None]
 Padding = float | Sequence[float] | None
+
+COMMON_MAPS = (EDGES, NOISE, LOST)  # every result has them
 
 
 def denoise(
@@ -65,7 +70,8 @@ def denoise(
         affect no others. This puts `LeaveOut` in front of the method.
     dtype
         Round and clip the result to this type. By default float32, or float64 for the input
-        types whose digits float32 would lose.
+        types whose digits float32 would lose. Where the noise is only a few counts, integers
+        are rounded in a fixed pattern that keeps local means.
     progress
         Called with the share done, from 0 to 1, possibly on another thread.
     cancel
@@ -85,16 +91,17 @@ def denoise(
     >>> bool(result.image.std() < 2), result.info["steps"]
     (True, 15)
     """
+    rounding = None
     if isinstance(method, Recipe):
         axes = method.axes if axes is None else axes
         spacing = method.spacing if spacing is None else spacing
         dtype = method.dtype if dtype is None else dtype
-        method = method.method
+        method, rounding = method.method, method.rounding
     source = Source.of(image, axes, spacing)
     dtype = source.output_type(dtype)
     with cancellable(cancel):
         method = leaving_out(padding, Auto() if method is None else _checked(method))
-        return execute(source, Plan.of(source, method), dtype, progress)
+        return execute(source, Plan.of(source, method), dtype, progress, rounding=rounding)
 
 
 def execute(
@@ -104,46 +111,69 @@ def execute(
     progress: Progress | None = None,
     tiling: "Tiling | None" = None,
     window: Index | None = None,
+    rounding: Rounding | None = None,
 ) -> Result:
     """Run a plan. The result is lazy if the source is, or if a `tiling` is given.
 
     Frames outside a `window` are only there as neighbours, and may come out empty.
     """
-    layout, dtype = source.layout, source.output_type(dtype)
+    program = program_for(source, plan, dtype, rounding)
     if source.lazy or tiling:
-        from .solver.execution.lazy import Tiling, run_lazy  # dask takes a while to import
-
-        lazy, records, derive = run_lazy(source, plan, dtype, tiling or Tiling())
-        return result_of(source, plan, lazy, Maps(plan, records, derive))
-    image, arrays, steps = run_whole(source, plan, dtype, progress, window)
+        return _lazy_result(program, tiling)
+    outputs, steps = run_in_memory(program, progress, window)
+    records = {name: outputs[name] for name in plan.recorded}
     outcomes: list[dict[str, Any]] = [{"steps": count} for count in steps]
-    for outcome, method, channel in zip(outcomes, plan.methods, layout.channels, strict=True):
+    for outcome, method, channel in zip(
+        outcomes, plan.methods, source.layout.channels, strict=True
+    ):
         for stage in method.stages():
-            outcome |= stage.summarise({name: arrays[name][channel] for name in arrays})
-    derived = partial(derive_whole, result=Source(image, layout), plan=plan, records=arrays)
-    return result_of(source, plan, image, Maps(plan, arrays, derived), outcomes)
+            outcome |= stage.summarise({name: records[name][channel] for name in records})
+
+    def derive(name: str) -> Array:
+        return derive_in_memory(program, program.deriving(name), outputs, source.layout.index({}))
+
+    return result_of(program, outputs[IMAGE], Maps(program, records, derive), outcomes)
+
+
+def _lazy_result(program: Program, tiling: "Tiling | None") -> Result:
+    from .solver.execution.lazy import Tiling, run_lazily  # dask takes a while to import
+
+    tiles, recorded = tiling or Tiling(), program.plan.recorded
+    outputs = run_lazily(program, program.pipelines(), [IMAGE, *recorded], tiles)
+
+    def derive(name: str) -> Any:
+        return run_lazily(program, program.deriving(name), [name], tiles, outputs)[name]
+
+    maps = Maps(program, {name: outputs[name] for name in recorded}, derive)
+    return result_of(program, outputs[IMAGE], maps)
+
+
+def program_for(
+    source: Source, plan: Plan, dtype: Any = None, rounding: Rounding | None = None
+) -> Program:
+    """A plan with all else that a run needs: the type, the rounding, and the common maps."""
+    dtype = source.output_type(dtype)
+    return Program(source, plan, dtype, rounding_for(source, dtype, rounding), COMMON_MAPS)
 
 
 def result_of(
-    source: Source,
-    plan: Plan,
-    image: Any,
-    maps: Mapping[str, Any],
-    outcomes: Sequence[dict[str, Any]] = (),
+    program: Program, image: Any, maps: Mapping[str, Any], outcomes: Sequence[dict[str, Any]] = ()
 ) -> Result:
     """With no `outcomes` for its channels, a run reports the steps that it was allowed."""
-    layout = source.layout
+    layout, plan = program.source.layout, program.plan
     outcomes = outcomes or [
         {"steps": sum(stage.steps(layout.grid_spacing) for stage in method.stages())}
         for method in plan.methods
     ]
-    recipe = Recipe(plan.method, layout.axes, layout.spacing, image.dtype.name)
-    return Result(image, maps, plan.info(outcomes), recipe)
+    info = plan.info(outcomes) | ({"rounding": ROUNDING_ADVICE} if program.dithers else {})
+    recipe = Recipe(plan.method, layout.axes, layout.spacing, image.dtype.name, program.rounding)
+    return Result(image, maps, info, recipe)
 
 
 def known_maps() -> dict[str, Map]:
     """Every map that a result can have, by name."""
-    return {each.name: each for each in (DIFFUSIVITY, EDGE_MAP)} | declared_maps()
+    common = {each.name: each for each in (DIFFUSIVITY, *COMMON_MAPS)}
+    return common | declared_maps() | common
 
 
 def suggest(

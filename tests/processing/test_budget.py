@@ -47,14 +47,16 @@ def holed(image, share=0.7):
 
 def assert_modelled(source, plan):
     """Never below the peak, nor far above: the model has all threads at their worst at once."""
-    dict(execute(source, plan).maps)
+    derived = {*plan.maps, "edges"} - set(plan.recorded)  # the others begin with an estimate
+    warm = execute(source, plan).maps
+    [warm[name] for name in derived]
     with tracing() as peak:
         result = execute(source, plan)
         alone = peak() + source.data.nbytes
-        dict(result.maps)
+        [result.maps[name] for name in derived]
         with_maps = peak() + source.data.nbytes
     assert alone <= run_bytes(source, plan) <= 3 * alone
-    assert with_maps <= run_bytes(source, plan, maps=len(set(plan.maps) - set(plan.recorded)))
+    assert with_maps <= run_bytes(source, plan, maps=len(derived))
 
 
 @pytest.mark.parametrize("kind", METHODS.values(), ids=METHODS)
@@ -112,8 +114,13 @@ def test_estimates_keep_to_the_model(shape, method):
     [
         (FLOW, 0, (), "b.zarr"),
         (FLOW, 0.9, (), "b.zarr"),
-        (FLOW.replace(time=1), 0, "all", "b.tif"),
-        (pde.Chain(pde.LeaveOut(values=(60,)), pde.Gaussian(sigma=1), FLOW), 0, "all", "b.npy"),
+        (FLOW.replace(time=1), 0, ["diffusivity", "edges"], "b.tif"),
+        (
+            pde.Chain(pde.LeaveOut(values=(60,)), pde.Gaussian(sigma=1), FLOW),
+            0,
+            ["edges", "left_out"],
+            "b.npy",
+        ),
     ],
 )
 def test_a_tiled_run_keeps_to_its_budget(tmp_path, method, holes, maps, name):

@@ -12,6 +12,7 @@ from files.examples import names_in, noisy
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_pde_denoise as pde
+from napari_pde_denoise.api import program_for
 from napari_pde_denoise.files import (
     ImageFile,
     denoise_to_file,
@@ -20,10 +21,11 @@ from napari_pde_denoise.files import (
     read_recipe,
     write,
 )
-from napari_pde_denoise.processing.schedule import Scheduler
 from napari_pde_denoise.processing.scratch import needs_staging
+from napari_pde_denoise.processing.tiled import scheduled
 from napari_pde_denoise.solver.execution.splitting import Split
 from napari_pde_denoise.solver.image.source import Source
+from napari_pde_denoise.solver.plan import Plan
 
 VOLUME = noisy((24, 50, 60))
 FLOW = pde.PeronaMalik(contrast=10, time=0.4)
@@ -98,7 +100,9 @@ def test_channels_maps_and_axis_order(tmp_path, suffix):
     assert result.method == whole.method
     assert_allclose(result.image, whole.image, atol=1e-2)
     assert_allclose(result.edges, whole.edges, atol=1e-2)
-    assert names_in(tmp_path) == [f"a{end}{suffix}" for end in ("-diffusivity", "-edges", "")]
+    assert names_in(tmp_path) == [
+        f"a{end}{suffix}" for end in [*sorted(f"-{name}" for name in whole.maps), ""]
+    ]
 
 
 def test_a_mask_counts_as_nan(tmp_path):
@@ -126,9 +130,9 @@ def test_a_mask_counts_as_nan(tmp_path):
             "YXS",
             (200, 150, 4),
             "1MB",
-            False,
+            True,
         ),
-        (pde.LearnedDiffusion(noise=10), "YX", (60, 1100), "8MB", False),
+        (pde.LearnedDiffusion(noise=10), "YX", (60, 1100), "8MB", True),
     ],
 )
 def test_tiled_equals_whole(tmp_path, method, axes, shape, memory, on_disk):
@@ -155,9 +159,10 @@ def test_tiled_equals_whole(tmp_path, method, axes, shape, memory, on_disk):
 def test_a_tight_budget_adds_little_work(memory, most):
     source = Source.of(np.broadcast_to(np.uint16(0), (192, 1024, 1024)))
     method = pde.PeronaMalik(contrast=10, time=2, step=0.1334)
-    roomy, tight = (Scheduler(source, int(m), 1).rounds([method])[0] for m in (1e10, memory))
+    program = program_for(source, Plan.of(source, method))
+    roomy, tight = (scheduled(program, (), int(each), threads=1) for each in (1e10, memory))
     assert len(roomy) == 1
-    assert max(each.bytes for each in tight) <= memory
+    assert max(each.size for each in tight) <= memory
     assert sum(each.work for each in tight) < most * roomy[0].work
 
 

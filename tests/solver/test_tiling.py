@@ -9,13 +9,12 @@ import zarr
 from phantoms import METHODS, noisy_for, shapes, with_gaussian, with_salt
 
 import napari_pde_denoise as pde
-from napari_pde_denoise.api import execute
+from napari_pde_denoise.api import execute, program_for
 from napari_pde_denoise.solver.execution.lazy import Tiling
-from napari_pde_denoise.solver.execution.substages import Substage
+from napari_pde_denoise.solver.execution.operations import margins_of
 from napari_pde_denoise.solver.flow import Flow
-from napari_pde_denoise.solver.image.layout import inside
+from napari_pde_denoise.solver.image.boxes import inside
 from napari_pde_denoise.solver.image.source import Source
-from napari_pde_denoise.solver.maps import derive_margins
 from napari_pde_denoise.solver.method import Evolution
 from napari_pde_denoise.solver.plan import Plan
 from napari_pde_denoise.solver.settings import PIXELS
@@ -26,9 +25,9 @@ LOOSER = {pde.ROF: 2e-3, pde.TGV: 2e-3, pde.SaltPepperTV: 2e-3, pde.RandomImpuls
 MAPS = dict(LOOSER)
 
 
-def tiled(image, method, pixels, spill=None, **layout):
+def tiled(image, method, pixels, **layout):
     source = Source.of(image, **layout)
-    return execute(source, Plan.of(source, method), tiling=Tiling(pixels, spill))
+    return execute(source, Plan.of(source, method), tiling=Tiling(pixels))
 
 
 def assert_same(result, whole, share=SMOOTH):
@@ -90,13 +89,12 @@ def test_a_margin_covers_what_every_setting_reads(kind):
             method = method.replace(time=method.largest_step((1, 1)))
         plan = Plan.of(source, method)
         (method,) = plan.methods
-        margins = np.add(
-            Substage.whole(method, source.layout).margins, derive_margins(method, source.layout)
-        )
+        program, own = program_for(source, plan), [*plan.maps, "edges"]
+        margins = margins_of(program.pipelines(own)[0], aligned=False)
         whole = execute(source, plan)
         for box, names in (
-            (plan.surroundings(source.layout, window), ()),
-            (source.layout.around(window, margins, plan.alignment), plan.maps),
+            (program.surroundings(window), ()),
+            (source.layout.around(window, margins, method.alignment), own),
         ):
             part = execute(Source.of(image[box]), plan)
             for values, expected in [
@@ -121,15 +119,10 @@ def test_rounds_carry_fidelity_decay_and_holes():
     image = with_gaussian(shapes((150, 150)))
     image[60:75, 40:90] = image[49, 99] = np.nan
     image[:, :12] = 0
-    spilled = []
-
-    def spill(array):
-        spilled.append(zarr.array(array.compute()))
-        return spilled[-1]
-
-    for method in (pde.Heat(time=6, fidelity=0.2), pde.SRAD(q0=0.2, time=3)):
-        assert_same(tiled(image, method, 50 * 50, spill), pde.denoise(image, method), 1e-6)
-    assert len(spilled) > 10
+    for method in (pde.Heat(time=16, fidelity=0.2), pde.SRAD(q0=0.2, time=8)):
+        result = tiled(image, method, 50 * 50)
+        assert_same(result, pde.denoise(image, method), 1e-6)
+        assert sum(name.startswith("denoise") for name in result.image.dask.layers) > 1
 
 
 def test_channels_frames_alpha_chains_and_types():
@@ -203,5 +196,5 @@ def test_tiles_and_crops_start_on_a_methods_alignment():
     assert whole.image[1, 0, 0] == pytest.approx(np.nanmean(image[1, :8, :8]))
     assert_same(tiled(da.from_array(image, 23), Pooling(), 3 * 30 * 30), whole, 1e-6)
     source = Source.of(image)
-    crop = Plan.of(source, Pooling()).surroundings(source.layout, np.s_[2:3, 30:40, 5:50])
+    crop = program_for(source, Plan.of(source, Pooling())).surroundings(np.s_[2:3, 30:40, 5:50])
     assert crop == np.s_[2:3, 16:47, 0:57]

@@ -2,7 +2,7 @@
 
 import time
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import copy_context
@@ -17,10 +17,10 @@ from dask.core import flatten
 from dask.optimization import cull
 
 from ..solver.execution.threads import check_cancelled, thread_count
-from ..solver.image.layout import Index, size_of
+from ..solver.image.boxes import Index, size_of
 from .memory_limit import default_budget
 
-Advance = Callable[[int], None]  # is told how many more pixels are stored
+Advance = Callable[[Any], None]  # is told how much more is done
 POLL_SECONDS = 0.05
 
 
@@ -34,6 +34,10 @@ class Workers:
     def threads(self) -> int:
         """How many tiles one process holds at once."""
         return max(self.client.nthreads().values(), default=1) if self.client else thread_count()
+
+    @property
+    def all_threads(self) -> int:
+        return sum(self.client.nthreads().values()) if self.client else thread_count()
 
     @property
     def budget(self) -> int:
@@ -55,7 +59,15 @@ class Workers:
             for number, (tile, box) in enumerate(tiles):
                 graph[name, number] = (partial(_put, target, box), tile)
                 sizes[name, number] = size_of(box)
-        graph, _ = cull(graph, list(sizes))
+        self._compute(cull(graph, list(sizes))[0], sizes, advance)
+
+    def run(self, jobs: Mapping[Callable[[], None], float], advance: Advance) -> None:
+        """Do each job, and advance by its amount of work."""
+        name = f"job-{uuid.uuid4().hex}"
+        graph = {(name, number): (job,) for number, job in enumerate(jobs)}
+        self._compute(graph, dict(zip(graph, jobs.values(), strict=True)), advance)
+
+    def _compute(self, graph: dict[Any, Any], sizes: Mapping[Any, float], advance: Advance) -> None:
         if self.client:
             _run_on_cluster(self.client, graph, sizes, advance)
         else:
@@ -95,7 +107,7 @@ class _Pool(ThreadPoolExecutor):
         return super().submit(copy_context().run, work, *arguments, **options)
 
 
-def _run_on_threads(graph: dict[Any, Any], sizes: dict[Any, int], advance: Advance) -> None:
+def _run_on_threads(graph: dict[Any, Any], sizes: Mapping[Any, float], advance: Advance) -> None:
     def after_task(key: Any, *_: Any) -> None:
         check_cancelled()
         if key in sizes:
@@ -108,7 +120,7 @@ def _run_on_threads(graph: dict[Any, Any], sizes: dict[Any, int], advance: Advan
 
 
 def _run_on_cluster(
-    client: Any, graph: dict[Any, Any], sizes: dict[Any, int], advance: Advance
+    client: Any, graph: dict[Any, Any], sizes: Mapping[Any, float], advance: Advance
 ) -> None:
     """Writing a tile twice does no harm, so the scheduler may repeat a lost worker's tasks.
 

@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from ..solver.grid import Field, Grid
+from ..solver.grid import Field, Grid, Spacing
 from ..solver.method import Evolution, Family
 from ..solver.settings import setting
 from ..solver.smoothing import box_taps, smoothed, window_pixels
@@ -31,6 +31,9 @@ class Mean(WindowFilter):
         ge=1,
         le=1e6,
     )
+
+    def thread_values(self, spacing: Spacing) -> int:
+        return 0  # it sums, and gathers no window
 
     def start(self, u: Field, grid: Grid) -> Evolution:
         mean = smoothed(u, box_taps(self.size, grid.spacing), grid)

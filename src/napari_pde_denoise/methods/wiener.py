@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..noise.estimate import noise_findings, noise_level
-from ..solver.grid import Field, Grid, Mesh
+from ..solver.grid import Field, Grid, Mesh, Spacing
 from ..solver.image.sample import Sample
 from ..solver.map import DIFFUSIVITY, Map
 from ..solver.method import Evolution, Family, Method
@@ -67,6 +67,9 @@ class Wiener(WindowFilter):
 
     def copies(self, ndim: int) -> int:
         return 7 + 2 * ndim
+
+    def thread_values(self, spacing: Spacing) -> int:
+        return 0  # it sums, and gathers no window
 
     def start(self, u: Field, grid: Grid) -> Evolution:
         wide = replace(grid, dtype=np.dtype(np.float64))  # mean(u^2) - mean(u)^2 cancels digits

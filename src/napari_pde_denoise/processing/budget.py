@@ -4,31 +4,33 @@ The figures are upper bounds on the arrays that a run allocates. The program its
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..files.memory_limit import default_budget, shown_bytes
-from ..methods.across_time import AcrossTime
-from ..methods.auto import Auto
-from ..methods.common.window import window_values
-from ..methods.edge_enhancing import EdgeEnhancing
-from ..methods.learned_diffusion import PLANES_A_THREAD, LearnedDiffusion
-from ..methods.leave_out import LeaveOut
-from ..methods.mean import Mean
-from ..methods.random_impulse import RandomImpulseTV
-from ..methods.wiener import Wiener
 from ..solver.execution.block import PART_PIXELS
 from ..solver.execution.holes import PART_BYTES, PARTS, RIM_BYTES, SEARCH_BYTES, SMALLEST_PART
 from ..solver.execution.in_memory import SERIES_PIXELS
-from ..solver.execution.substages import BATCH_PIXELS, ONE_THREAD_PIXELS
+from ..solver.execution.operations import (
+    BATCH_PIXELS,
+    ONE_THREAD_PIXELS,
+    Blockwise,
+    Derive,
+    Finish,
+    Operation,
+    Stage,
+    Variable,
+)
 from ..solver.execution.threads import thread_count
-from ..solver.image.layout import Index, shape_of, size_of
+from ..solver.image.boxes import Index, shape_of, size_of
 from ..solver.image.sample import SAMPLE_PIXELS, plane_indices
 from ..solver.image.source import Source
-from ..solver.method import FRAMES, LEFT_OUT, Method
+from ..solver.map import Map, Role
+from ..solver.method import Method
 from ..solver.plan import Plan
 
 MAP_BYTES = 4
@@ -44,8 +46,8 @@ class Footprint:
     """The memory that some stages take, on any part of one image."""
 
     source: Source
-    stages: tuple[Method, ...]  # of one channel, or of several in a row
-    holes: bool  # whether the image may have any
+    stages: tuple[Method, ...]  # of all channels
+    holes: bool  # whether any stage may see one
 
     @classmethod
     def of(cls, source: Source, method: Method | Plan) -> "Footprint":
@@ -53,65 +55,75 @@ class Footprint:
         count = len(source.layout.channels)
         given = [method.method if isinstance(method, Plan) else method] * count
         stages = (s for n, each in enumerate(given) for s in each.for_channel(n, count).stages())
-        possible = tuple(dict.fromkeys(each for stage in stages for each in _outcomes(stage)))
+        possible = tuple(dict.fromkeys(each for stage in stages for each in stage.outcomes()))
         holes = source.may_have_holes
         if holes and isinstance(method, Plan) and type(source.data) is np.ndarray:
             holes = not np.isfinite([source.data.min(), source.data.max()]).all()
-        return cls(source, possible, holes)
+        return cls(source, possible, holes or any(stage.leaves_out for stage in possible))
 
-    @property
-    def recorded(self) -> dict[str, int]:
-        """The recorded maps, with their bytes for each pixel."""
-        pairs = (pair for stage in self.stages for pair in stage.recorded.items())
-        return {name: np.dtype(kind).itemsize for name, kind in pairs}
+    @cached_property
+    def recorded(self) -> list[Map]:
+        return list({m.name: m for s in self.stages for m in s.maps if m.recorded}.values())
 
-    def working(self, shape: Sequence[int], threads: int, maps: int = 0) -> int:
-        """The solver's work arrays, while it goes through the blocks of an array of that shape."""
-        return max(self._working(stage, shape, threads, maps > 0) for stage in self.stages)
+    def tile(self, operations: Sequence[Operation], shape: Sequence[int], threads: int) -> int:
+        """A tile of that shape in a round: the arrays that wait, and the work of one operation."""
+        pixels, peak = math.prod(shape), 0
+        last_use = {name: operation for operation in operations for name in operation.needs}
+        held: set[Variable] = set()
+        for operation in operations:
+            held |= set(operation.needs)
+            waiting = sum(name.dtype.itemsize for name in held)
+            peak = max(peak, pixels * waiting + self._operation(operation, shape, threads))
+            held = {name for name in held if last_use.get(name) is not operation}
+            held |= set(operation.gives)
+        return peak
 
-    def tile(self, shape: Sequence[int], threads: int, maps: int = 0, resumes: bool = False) -> int:
-        """A tile of that shape from reading to writing. It `resumes` a flow from its state."""
-        item, own = self.source.float_type.itemsize, np.dtype(self.source.data.dtype).itemsize
-        held = max(own, item * self.holes) + sum(self.recorded.values()) + maps * MAP_BYTES
-        held += item * (resumes + (len(self.stages) > 1) + (maps > 0))
-        return math.prod(shape) * held + self.working(shape, threads, maps)
+    def _operation(self, operation: Operation, shape: Sequence[int], threads: int) -> int:
+        pixels, item = math.prod(shape), self.source.float_type.itemsize
+        given = pixels * sum(name.dtype.itemsize for name in operation.gives)
+        if not isinstance(operation, Blockwise):
+            restoring = isinstance(operation, Finish) and bool(operation.holes)
+            return given + pixels * item * restoring + self._copying(pixels, threads)
+        if isinstance(operation, Stage) and operation.block_shape(shape) == tuple(shape):
+            given -= pixels * item * len(operation.methods)  # the image is one of its fields
+        deriving = isinstance(operation, Derive)
+        return given + max(self.working(m, shape, threads, deriving) for m in operation.methods)
 
-    def _working(self, stage: Method, shape: Sequence[int], threads: int, deriving: bool) -> int:
+    def working(self, stage: Method, shape: Sequence[int], threads: int, deriving: bool) -> int:
+        """A stage's work arrays, while it goes through the blocks of an array of that shape."""
         layout = self.source.layout.over_time() if stage.frame_reach else self.source.layout
         ndim, pixels = len(layout.grid_spacing), math.prod(shape)
-        block = math.prod(shape[axis] for axis in layout.joint_axes)
-        if ndim == 2 and not stage.frame_reach:
-            channels = math.prod(shape[axis] for axis in layout.channel_axes)
-            block = max(block, min(BATCH_PIXELS, pixels // channels))
+        block = math.prod(layout.block(shape, BATCH_PIXELS))
+        joined = len(layout.channels) if stage.joins_channels else 1
+        if joined > 1:
+            pixels //= math.prod(shape[axis] for axis in layout.channel_axes)
         blocks = min(threads, -(-pixels // block)) if block <= ONE_THREAD_PIXELS else 1
         plane = math.prod(shape[axis] for axis in layout.smoothed_axes[-2:])
         columns = shape[layout.smoothed_axes[-1]] if layout.smoothed_axes else 1
-        item, recorded = self.source.float_type.itemsize, self.recorded
+        item = self.source.float_type.itemsize
 
-        paced = 3 * (FRAMES in recorded and not stage.frame_reach)  # see `Run`
-        each = item * (stage.copies(ndim) + max(paced, DERIVING_COPIES * deriving))
-        part, own = 0, THREAD_BYTES
-        if self.holes or LEFT_OUT in recorded:  # the mask, and the image with its holes back
-            each += 1 + item + sum(np.dtype(kind).itemsize for kind in stage.recorded.values())
+        averaged = any(each.role is Role.AVERAGING for each in self.recorded)
+        paced = 3 * (averaged and not stage.frame_reach)  # see `TimeLoop`
+        copies = stage.copies(ndim) + bool(stage.looks_back)
+        each, part = item * (copies + max(paced, DERIVING_COPIES * deriving)), 0
+        if self.holes:  # the mask, and the image with its holes back
+            each += 1 + item + _bytes(declared for declared in stage.maps if declared.recorded)
             if not stage.handles_holes:
                 each = max(each, 1 + item + SEARCH_BYTES) + RIM_BYTES
                 part = min(max(block // PARTS, SMALLEST_PART, columns), block) * PART_BYTES
-        if (size := getattr(stage, "size", 0)) and not isinstance(stage, Mean | Wiener):  # they sum
-            own += math.prod(window_values(size, layout.grid_spacing)) * item
-        planes = min(max(block // plane // PLANES_A_THREAD, 1), threads if blocks == 1 else 1)
-        fields = (
-            (block * each + planes * plane * item * stage.plane_copies) * (columns + 2) // columns
-        )
-        copying = min(threads * PART_PIXELS, pixels) * 2 * item
-        return blocks * (fields + part) + threads * own + copying
+        own = THREAD_BYTES + stage.thread_values(layout.grid_spacing) * item
+        planes = stage.work_planes(ndim, block // plane, threads if blocks == 1 else 1)
+        planes += planes * (joined - 1) // 10  # most of them serve all channels
+        fields = joined * block * each + planes * plane * item
+        fields = fields * (columns + 2) // columns  # the ghosts
+        return blocks * (fields + part) + threads * own + self._copying(pixels, threads)
+
+    def _copying(self, pixels: int, threads: int) -> int:
+        return min(threads * PART_PIXELS, pixels) * 2 * self.source.float_type.itemsize
 
 
-def _outcomes(stage: Method) -> tuple[Method, ...]:
-    """The most demanding stages that one which is not yet resolved can come to."""
-    if not isinstance(stage, Auto):
-        return (stage,)
-    optional = [LearnedDiffusion()] * stage.learned + [AcrossTime()] * stage.across_time
-    return LeaveOut(), RandomImpulseTV(), EdgeEnhancing(), *optional
+def _bytes(maps: Iterable[Map]) -> int:
+    return sum(np.dtype(each.dtype).itemsize for each in maps)
 
 
 def run_bytes(
@@ -126,19 +138,31 @@ def run_bytes(
     With a `part`, for a run on that alone. Given a method rather than a plan, it allows for
     estimating the settings, and for whatever `Auto` may choose.
     """
-    footprint, item = Footprint.of(source, method), source.float_type.itemsize
-    shape = shape_of(part) if part else source.layout.shape
-    pixels, stored = math.prod(shape), np.dtype(source.data.dtype).itemsize
-    results = source.output_type(dtype).itemsize + sum(footprint.recorded.values())
-    work = footprint.working(shape, thread_count(), maps)
-    if len(footprint.stages) > 1:  # a block's image and maps wait for the next stage
-        block = min(pixels, thread_count() * max(source.layout.volume_pixels, BATCH_PIXELS))
-        work += block * (item + sum(footprint.recorded.values()))
-    if any(stage.frame_reach for stage in footprint.stages):  # the averaged movie, made in tiles
-        share = min(SERIES_PIXELS / pixels, 1)
-        work = pixels * item + max(work, round(share * footprint.tile(shape, thread_count())))
-    running = pixels * (results + maps * MAP_BYTES) + work
-    return pixels * stored + max(running, 0 if isinstance(method, Plan) else sample_bytes(source))
+    footprint, item, threads = (
+        Footprint.of(source, method),
+        source.float_type.itemsize,
+        thread_count(),
+    )
+    stages, recorded, layout = footprint.stages, _bytes(footprint.recorded), source.layout
+    shape, output = shape_of(part) if part else layout.shape, source.output_type(dtype)
+    pixels = math.prod(shape)
+
+    def stage_work(stage: Method) -> int:
+        share = min(SERIES_PIXELS / pixels, 1) if stage.frame_reach else 1  # it goes in tiles
+        return round(share * footprint.working(stage, shape, threads, maps > 0))
+
+    # Each block has its image, the one that a stage looks back to, and its maps, between stages.
+    waiting = (len(stages) > 1) * (item + recorded) + item * any(s.looks_back for s in stages)
+    waiting += output.itemsize * (output.kind != "f")  # if it is dithered
+    joined = len(layout.channels) if any(stage.joins_channels for stage in stages) else 1
+    block = min(pixels, threads * joined * max(layout.volume_pixels, BATCH_PIXELS))
+    if timed := sum(bool(stage.frame_reach) for stage in stages):  # whole movies wait for a round
+        block = max(block, min(pixels, SERIES_PIXELS))
+        timed = min(timed, 2) + any(stage.looks_back for stage in stages)
+    work = max(map(stage_work, stages)) + block * waiting + pixels * item * timed
+    running = pixels * (output.itemsize + recorded + maps * MAP_BYTES) + work
+    estimating = 0 if isinstance(method, Plan) else sample_bytes(source)
+    return pixels * np.dtype(source.data.dtype).itemsize + max(running, estimating)
 
 
 def sample_bytes(source: Source) -> int:

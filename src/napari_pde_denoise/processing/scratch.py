@@ -2,32 +2,43 @@
 
 import itertools
 import math
-import uuid
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..files.lazy_arrays import Raw, Stored, block_shape, boxes, chunk_shape
+from ..files.lazy_arrays import Raw, Stored, chunk_shape
 from ..files.reading import loaded, reading
 from ..solver.execution.progress import Report
 from ..solver.execution.splitting import Split
 from ..solver.execution.threads import check_cancelled
 from ..solver.grid import Array
-from ..solver.image.layout import Index, inside, overlap, shape_of
+from ..solver.image.boxes import (
+    Index,
+    block_shape,
+    boxes,
+    cut,
+    inside,
+    moved,
+    overlap,
+    shape_of,
+    whole,
+)
 from ..solver.image.source import has_mask, unmasked
 
 MOST_DECODING = 3  # times that a chunk is decoded, beyond which an uncompressed copy is quicker
 LARGEST_BLOCK = 1 << 25  # bytes that are copied at once
 
 
-def needs_staging(data: Any, splits: Sequence[Split]) -> bool:
-    """Whether reading the tiles of each split straight from the array would waste much."""
+def needs_staging(data: Any, splits: Sequence[Split], shared: bool = False) -> bool:
+    """Whether reading the tiles of each split straight from the array would waste much.
+
+    An array in memory also needs a copy if it is to be `shared` with other processes.
+    """
     if isinstance(data, Raw | np.ndarray):
-        return False
+        return shared and not isinstance(data, Raw)
     if not hasattr(data, "store_path"):  # only Zarr is known to be quick in any order
         return True
     return sum(_decodings(split, data.chunks) for split in splits) > MOST_DECODING
@@ -66,15 +77,10 @@ class Blocked(Stored):
 
     def _tiles(self, box: Index) -> Iterator[tuple[Raw, Index, Index]]:
         """Each tile that the box meets, and what they share: in the tile, and in the box."""
-        runs = (
-            [
-                slice(at, min(at + size, n))
-                for at in range(side.start // size * size, side.stop, size)
-            ]
-            for side, size, n in zip(box, self.tile, self.shape, strict=True)
-        )
-        for tile in itertools.product(*runs):
-            sides, common = shape_of(tile), overlap(tile, box)
+        for common in cut(box, self.tile, grid=self.tile):
+            starts = (side.start // n * n for side, n in zip(common, self.tile, strict=True))
+            tile = overlap(moved(whole(self.tile), list(starts)), whole(self.shape))
+            sides = shape_of(tile)
             before = sum(
                 math.prod((*sides[:axis], side.start, *self.shape[axis + 1 :]))
                 for axis, side in enumerate(tile)
@@ -83,29 +89,23 @@ class Blocked(Stored):
             yield raw, inside(common, tile), inside(common, box)
 
 
-@dataclass(frozen=True)
-class Scratch:
-    folder: Path
+def round_file(folder: Path, split: Split, dtype: DTypeLike, in_use: Iterable[Any]) -> Blocked:
+    """For the tiles of a split. A file that is not in use is quicker to fill than a new one."""
+    taken = {each.path for each in in_use if isinstance(each, Blocked)}
+    paths = (folder / f"round-{np.dtype(dtype).name}-{n}" for n in itertools.count())
+    return Blocked(next(p for p in paths if p not in taken), split.lengths, dtype, split.shape)
 
-    def new_path(self) -> Path:
-        return self.folder / uuid.uuid4().hex
 
-    def array(self, split: Split, dtype: DTypeLike, in_use: Iterable[Blocked]) -> Blocked:
-        """For the tiles of a split. A file that is not in use is quicker to fill than a new one."""
-        taken = {each.path for each in in_use}
-        paths = (self.folder / f"round-{np.dtype(dtype).name}-{n}" for n in itertools.count())
-        return Blocked(next(p for p in paths if p not in taken), split.lengths, dtype, split.shape)
-
-    def staged(self, data: Any, piece: int, report: Report) -> Raw:
-        """An uncompressed copy, made in one pass, so that no page is decoded for every tile."""
-        dtype = np.result_type(data.dtype, np.float32) if has_mask(data) else np.dtype(data.dtype)
-        raw = Raw(self.new_path(), tuple(data.shape), dtype).allocated()
-        pixels, done = min(4 * piece, LARGEST_BLOCK) // dtype.itemsize, 0
-        for box in boxes(raw.shape, block_shape(raw.shape, chunk_shape(data), pixels)):
-            check_cancelled()
-            with reading():
-                values = unmasked(loaded(data[box]))
-            raw[box] = values
-            done += values.size
-            report(done / math.prod(raw.shape))
-        return raw
+def staged(folder: Path, data: Any, piece: int, report: Report) -> Raw:
+    """An uncompressed copy, made in one pass, so that no page is decoded for every tile."""
+    dtype = np.result_type(data.dtype, np.float32) if has_mask(data) else np.dtype(data.dtype)
+    raw = Raw(folder / "input", tuple(data.shape), dtype).allocated()
+    pixels, done = min(4 * piece, LARGEST_BLOCK) // dtype.itemsize, 0
+    for box in boxes(raw.shape, block_shape(raw.shape, chunk_shape(data), pixels)):
+        check_cancelled()
+        with reading():
+            values = unmasked(loaded(data[box]))
+        raw[box] = values
+        done += values.size
+        report(done / math.prod(raw.shape))
+    return raw

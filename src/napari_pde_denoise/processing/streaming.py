@@ -1,32 +1,40 @@
 """Denoises to a file: in one piece if that fits the memory budget, and in tiles if not."""
 
+import math
 import threading
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..api import Padding, Progress, execute
+from ..api import Padding, Progress, execute, program_for
 from ..files.image import ImageFile, check_image
-from ..files.lazy_arrays import block_shape, chunk_shape, size_of
+from ..files.lazy_arrays import chunk_shape, size_of
 from ..files.memory_limit import default_budget, parsed_bytes
 from ..files.reading import LOADED_SHARE, PathLike, describe, loaded, reading
-from ..files.writing import BLOCK_PIXELS, check_output, write
+from ..files.writing import BLOCK_PIXELS, axis_order
 from ..methods.auto import Auto
 from ..solver.execution.threads import cancellable
+from ..solver.grid import Array
+from ..solver.image.boxes import Index, block_shape
 from ..solver.image.source import Source
 from ..solver.method import Method
 from ..solver.plan import Plan
 from ..solver.recipe import Recipe
 from ..solver.result import Result
 from .budget import run_bytes, sample_bytes
-from .outputs import ALL, Outputs, map_path
+from .carry_over import warn_of_other_noise
+from .outputs import Outputs
 from .tailoring import blending, reconciled, tailored
-from .tiled import denoise_tiled
+from .tiled import denoise_tiled, require_budget
+
+DECODING_COPIES = 3  # of a chunk, while it is read
+DECODING_ALLOWANCE = 64 << 20  # bytes of that which count as the program's own memory
 
 
 def denoise_to_file(
@@ -87,12 +95,13 @@ def denoise_to_file(
     if warning := blending(image, recipe):
         warnings.warn(warning, stacklevel=2)
     image, recipe = reconciled(image, recipe)
-    outputs = Outputs(Path(path), image, maps, overwrite)
+    warn_of_other_noise(image, recipe)
+    outputs = Outputs(Path(path), image, maps, overwrite, asked=recipe)
     with cancellable(cancel):
         result = write_denoised(outputs, recipe, dtype, memory, scheduler, progress)
     if isinstance(result.image, np.ndarray):
         return result
-    written, *others = (_reopened(*pair) for pair in outputs.of(result).items())
+    written, *others = (reopened(*pair) for pair in outputs.of(result).items())
     names = outputs.names_in(result.maps)
     return replace(result, image=written, maps=dict(zip(names, others, strict=True)))
 
@@ -106,57 +115,68 @@ def write_denoised(
     progress: Progress | None,
 ) -> Result:
     """Denoise `outputs.like`, whose axes are the recipe's. A tiled result is not to be read."""
-    image = outputs.like
-    source = Source.of(image.data, recipe.axes, recipe.spacing)
+    source = _FileSource.of(outputs.like.data, recipe.axes, recipe.spacing)
     own = np.dtype(np.uint8 if source.data.dtype == np.bool_ else source.data.dtype)
     dtype = source.output_type((recipe.dtype or own) if dtype is None else dtype)
-    check_output(outputs.path, image, dtype, outputs.overwrite)
-    for name in set(outputs.maps) - {ALL}:
-        check_output(map_path(outputs.path, name), image, np.float32, outputs.overwrite)
+    outputs.check(dtype)
     memory = parsed_bytes(memory) if isinstance(memory, str) else memory
+    in_tiles = partial(
+        denoise_tiled, source, dtype=dtype, rounding=recipe.rounding, outputs=outputs
+    )
 
-    if scheduler is not None:
-        from ..files.computing import connected  # dask is slow to import
-        from .cluster import denoise_on_cluster
+    with outputs.watching():
+        if scheduler is not None:
+            from ..files.computing import connected  # dask is slow to import
 
-        plan = Plan.of(source, recipe.method)
-        outputs.names_in(plan.maps)
-        with connected(scheduler) as workers:
-            budget = workers.budget if memory is None else memory
-            return denoise_on_cluster(
-                source, plan, dtype, outputs, budget, workers, progress or _ignore
-            )
+            plan = Plan.of(source, recipe.method)
+            with connected(scheduler) as workers:
+                budget = workers.budget if memory is None else memory
+                return in_tiles(plan, memory=budget, progress=progress, workers=workers)
 
-    budget, size = default_budget() if memory is None else memory, size_of(source.data)
-    small = max(size * LOADED_SHARE, size + sample_bytes(source)) <= budget
-    ready = _in_memory(source) if small else source  # estimates then read no file twice
-    plan = Plan.of(ready, recipe.method)
-    if run_bytes(ready, plan, dtype, len(outputs.names_in(plan.maps))) > budget:
+        budget, size = default_budget() if memory is None else memory, size_of(source.data)
+        require_budget(_decoding_bytes(source.data), budget)
+        small = max(size * LOADED_SHARE, size + sample_bytes(source)) <= budget
+        ready = _in_memory(source) if small else source  # estimates then read no file twice
+        plan = Plan.of(ready, recipe.method)
+        maps = outputs.names_in(program_for(source, plan).maps)
+        if run_bytes(ready, plan, dtype, len(maps)) > budget:
+            del ready
+            return in_tiles(plan, memory=budget, progress=progress)
+        result = execute(_in_memory(ready), plan, dtype, progress, rounding=recipe.rounding)
         del ready
-        return denoise_tiled(source, plan, dtype, outputs, budget, progress or _ignore)
-    result = execute(_in_memory(ready), plan, dtype, progress)
-    del ready
-    for each, written in reversed(outputs.of(result).items()):
-        write(each, written, result.recipe, overwrite=outputs.overwrite)
+        outputs.write(result)
     return result
 
 
-def _reopened(path: Path, image: ImageFile) -> Any:
-    """A written file as a dask array, with the axes back in the input's order."""
+def reopened(path: Path, image: ImageFile) -> Any:
+    """A written file as a dask array, with the axes back in the order of the image it came from."""
     import dask.array as da  # slow to import
 
-    order = check_output(path, image, image.data.dtype, overwrite=True)
-    data = describe(path).data
+    order, data = axis_order(path, image), describe(path).data
     chunks = chunk_shape(data)
     chunks = block_shape(data.shape, chunks, BLOCK_PIXELS) if path.is_file() else chunks
     lazy = da.from_array(data, chunks, name=False, meta=np.empty((0,) * data.ndim, data.dtype))
+    if lazy.size != math.prod(image.shape):  # the writer resampled uneven slices
+        return lazy
     return lazy.reshape([image.shape[axis] for axis in order]).transpose(np.argsort(order).tolist())
+
+
+class _FileSource(Source):
+    """A damaged file is called damaged, even when an estimate is the first to read it."""
+
+    def read_many(self, indices: list[Index]) -> list[Array]:
+        with reading():
+            return super().read_many(indices)
+
+
+def _decoding_bytes(data: Any) -> int:
+    """What a file's largest chunk needs of the budget. Some formats are decoded in one piece."""
+    if isinstance(data, np.ndarray) or hasattr(data, "dask"):
+        return 0
+    chunk = math.prod(map(min, chunk_shape(data), data.shape)) * np.dtype(data.dtype).itemsize
+    return DECODING_COPIES * chunk - DECODING_ALLOWANCE
 
 
 def _in_memory(source: Source) -> Source:
     with reading():
         return Source(loaded(source.data), source.layout)
-
-
-def _ignore(share: float) -> None:
-    pass

@@ -1,180 +1,141 @@
-"""Denoises an image that does not fit in memory, from disk to disk, on this machine."""
+"""Denoises an image that does not fit in memory, from disk to disk."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, nullcontext
-from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..api import Progress, result_of
+from ..api import Progress, program_for, result_of
+from ..files.drafts import draft_folder
 from ..files.lazy_arrays import Blank
-from ..files.writing import check_output, creating, draft_folder
-from ..solver.execution.block import converted
-from ..solver.execution.loop import restored
+from ..files.memory_limit import shown_bytes
+from ..solver.execution.operations import Finish, Operation, Variable
+from ..solver.execution.program import IMAGE, SOURCE, Program
 from ..solver.execution.progress import Meter
-from ..solver.execution.substages import IMAGE, STATE, Arrays, boxes_for, run_substages
-from ..solver.execution.threads import check_cancelled, for_each, thread_count
-from ..solver.flow import Flow
-from ..solver.image.layout import Index, inside, shape_of, size_of
+from ..solver.execution.rounding import Rounding
+from ..solver.execution.rounds import TRANSFER, Round, Runner, Store, Task
+from ..solver.execution.schedule import Scheduler
+from ..solver.execution.splitting import Split
+from ..solver.execution.threads import thread_count
 from ..solver.image.source import Source
-from ..solver.maps import derive_margins, derive_tile
-from ..solver.method import FRAMES, LEFT_OUT, Method
-from ..solver.plan import EDGES, Plan
+from ..solver.plan import Plan
 from ..solver.recycling import recycling
 from ..solver.result import Result
+from .budget import Footprint
 from .outputs import Outputs
-from .schedule import TRANSFER, Round, Scheduler
-from .scratch import Scratch, needs_staging
-from .transfer import piece_bytes, read_box, write_box
+from .scratch import needs_staging, round_file, staged
+from .transfer import TRANSFER_SHARE, FileStore, piece_bytes
 
-Write = Callable[[Index, Arrays], None]
+if TYPE_CHECKING:
+    from ..files.computing import Workers
+
+
+@dataclass(frozen=True)
+class DiskRunner(Runner):
+    """Runs rounds on this process's threads, and keeps on disk what one leaves for the next."""
+
+    folder: Path
+    piece: int
+
+    def scratch(self, name: Variable, split: Split, in_use: Sequence[Store]) -> Store:
+        array = round_file(self.folder, split, name.dtype, [store.array for store in in_use])
+        return FileStore(array, [0] * array.ndim, self.piece)
+
+    def map(self, tasks: Sequence[Task]) -> None:
+        # One flow takes the same fields for every tile, and next to nothing else.
+        methods = [m for task in tasks for each in task.round.operations for m in each.methods]
+        with recycling() if len(methods) == 1 and methods[0].is_flow else nullcontext():
+            super().map(tasks)
+
+
+def scheduled(
+    program: Program, maps: Sequence[str], memory: int, threads: int, workers: int = 1
+) -> list[Round]:
+    """The rounds that keep to the budget, or a refusal that names the least that would do."""
+    footprint = Footprint.of(program.source, program.plan)
+
+    def size(operations: Sequence[Operation], split: Split, lanes: int) -> int:
+        tile = footprint.tile(operations, split.padded, threads // lanes)
+        return round(lanes * tile / (1 - TRANSFER_SHARE))
+
+    scheduler = Scheduler(memory, size, threads, workers)
+    return scheduler.rounds(program.pipelines(maps), program.variables([IMAGE, *maps]))
+
+
+def require_budget(least: float, memory: int) -> None:
+    if least > memory:
+        raise ValueError(
+            f"These settings need at least {shown_bytes(least * 1.01)}, and the budget is "
+            f"{shown_bytes(memory)}. Allow more memory."
+        )
 
 
 def denoise_tiled(
     source: Source,
     plan: Plan,
     dtype: np.dtype[Any],
+    rounding: Rounding | None,
     outputs: Outputs,
     memory: int,
-    progress: Progress,
+    progress: Progress | None,
+    workers: "Workers | None" = None,
 ) -> Result:
-    """Write the outputs. The result has only stand-ins for its arrays."""
-    layout, names = source.layout, outputs.names_in(plan.maps)
-    derived = [name for name in names if name not in plan.recorded]
-    schedule = Scheduler(source, memory, thread_count(), len(derived)).rounds(plan.methods)
-    tile = schedule[0][-1].split.shape
-    kinds = {IMAGE: dtype} | {n: np.dtype(plan.recorded.get(n, np.float32)) for n in names}
-    blanks = {name: Blank(layout.shape, kind, tile) for name, kind in kinds.items()}
-    result = result_of(source, plan, blanks.pop(IMAGE), blanks)
-    staging = needs_staging(source.data, [each.split for each in max(schedule, key=len)])
-    work = sum(each.work for rounds in schedule for each in rounds)
-    meter = Meter(progress, work + TRANSFER * len(schedule) * staging + 1)  # and one to finish
+    """Write the outputs. The result has only stand-ins for its arrays.
+
+    With a cluster's `workers`, `memory` is for each of them.
+    """
+    # The rounding is chosen from the pixels, so it waits until they are quick to read.
+    program = program_for(source, plan, dtype, rounding or "dither")
+    maps = outputs.names_in(program.maps)
+    if workers:  # each of a worker's threads takes its own tiles
+        rounds = scheduled(program, maps, memory // workers.threads, 1, workers.all_threads)
+        require_budget(workers.threads * max(each.size for each in rounds), memory)
+    else:
+        rounds = scheduled(program, maps, memory, thread_count())
+        require_budget(max(each.size for each in rounds), memory)
+    reading = [each.split for each in rounds if program.variable(0, SOURCE) in each.reads]
+    staging = needs_staging(source.data, reading, shared=bool(workers))
+    copying = TRANSFER * len(program.channels) * staging
+    meter = Meter(progress, sum(each.work for each in rounds) + copying + 1)  # and one to finish
     piece = piece_bytes(memory)
 
-    with draft_folder(outputs.path.parent) as folder, ExitStack() as files:
-        scratch, data = Scratch(folder), source.data
+    with draft_folder(outputs.path.parent) as folder:
         if staging:
-            data = scratch.staged(data, piece, meter.part(TRANSFER * len(schedule)))
-        targets = {}
-        for name, (path, image) in zip(kinds, outputs.of(result).items(), strict=True):
-            order = check_output(path, image, image.data.dtype, outputs.overwrite)
-            made = files.enter_context(creating(path, image, result.recipe, outputs.overwrite))
-            targets[name] = made[1], order
+            source = Source(staged(folder, source.data, piece, meter.part(copying)), source.layout)
+        program = program_for(source, plan, dtype, rounding)
+        rounds = [_rounded(each, program.dithers) for each in rounds]
+        tile = rounds[-1].split.shape
+        blanks = {
+            name: Blank(source.layout.shape, program.variable(0, name).dtype, tile)
+            for name in (IMAGE, *maps)
+        }
+        result = result_of(program, blanks.pop(IMAGE), blanks)
 
-        def write(core: Index, arrays: Arrays) -> None:
-            for name, (target, order) in targets.items():
-                values = arrays.get(name, np.broadcast_to(False, shape_of(core)))
-                write_box(target, tuple(core[a] for a in order), values.transpose(order), piece)
+        def stores(name: str, array: Any, order: Sequence[int] = ()) -> dict[Variable, Store]:
+            corners = [[side.start for side in channel] for channel in program.channels]
+            names = program.variables([name])
+            return {each: FileStore(array, corners[each.channel], piece, order) for each in names}
 
-        for channel, method, rounds in zip(layout.channels, plan.methods, schedule, strict=True):
-            _Channel(Source(data, layout), channel, method, scratch, piece).run(
-                rounds, dtype, names, write, meter
-            )
-        for core in schedule[0][-1].split.cores(layout.alpha) if layout.alpha else ():
-            write(core, {IMAGE: read_box(data, core, piece)})
-    progress(1.0)
+        with outputs.creating(result) as files:
+            targets: dict[Variable, Store] = {}
+            for name, file in files.items():
+                targets |= stores(name, file.array, file.order)
+            runner: Runner = DiskRunner(targets, meter, folder, piece)
+            if workers:
+                from .cluster import ClusterRunner  # Zarr is slow to import
+
+                runner = ClusterRunner(targets, meter, folder, piece, workers)
+            runner.run([[each] for each in rounds], stores(SOURCE, source.data))
+    if progress:
+        progress(1.0)
     return result
 
 
-@dataclass(frozen=True)
-class _Channel:
-    source: Source
-    index: Index
-    method: Method
-    scratch: Scratch
-    piece: int
-
-    def run(
-        self,
-        rounds: Sequence[Round],
-        dtype: np.dtype[Any],
-        maps: Sequence[str],
-        write: Write,
-        meter: Meter,
-    ) -> None:
-        stages = self.method.stages()
-        kinds = {name: kind for stage in stages for name, kind in stage.recorded.items()}
-        wanted = {IMAGE, STATE, FRAMES, LEFT_OUT, *maps, *(stages[-1].recorded if maps else ())}
-        stores: dict[str, Any] = {}  # what earlier rounds left, for this channel alone
-        for each in rounds[:-1]:
-            last = each.substages[-1]
-            given = {name for s in each.substages for name in s.gives if name != STATE or s is last}
-            later: dict[str, Any] = {}
-            for name in given & wanted:
-                kind, in_use = (
-                    kinds.get(name, self.source.float_type),
-                    [*stores.values(), *later.values()],
-                )
-                later[name] = self.scratch.array(each.split, kind, in_use)
-            self._each_tile(each, partial(self._carry, each, stores, later), meter)
-            stores = {name: store for name, store in stores.items() if name != STATE} | later
-        finish = partial(self._finish, rounds[-1], stores, dtype, maps, write)
-        self._each_tile(rounds[-1], finish, meter)
-
-    def _each_tile(
-        self, round: Round, work: Callable[[Index, Progress], None], meter: Meter
-    ) -> None:
-        def do(core: Index) -> None:
-            check_cancelled()
-            share = size_of(core) / math.prod(round.split.lengths)
-            report = meter.part(round.work * share)
-            work(core, report)
-            report(1.0)
-
-        cores = list(round.split.cores(self.index))
-        # One flow takes the same fields for every tile, and next to nothing else.
-        alike = len(round.substages) == 1 and isinstance(round.substages[0].stage, Flow)
-        with recycling() if alike else nullcontext():
-            for_each(do, cores, side_by_side=round.side_by_side)
-
-    def _solved(
-        self, round: Round, stores: Mapping[str, Any], core: Index, report: Progress
-    ) -> Arrays:
-        box = boxes_for(round.substages, core)[0]
-
-        def read() -> Arrays:
-            own = inside(box, self.index)
-            arrays = {name: read_box(store, own, self.piece) for name, store in stores.items()}
-            if IMAGE not in arrays:
-                arrays[IMAGE] = read_box(self.source.data, box, self.piece)
-            return arrays
-
-        return run_substages(round.substages, read(), core, self.source.float_type, report)
-
-    def _carry(
-        self,
-        round: Round,
-        stores: Mapping[str, Any],
-        later: Mapping[str, Any],
-        core: Index,
-        report: Progress,
-    ) -> None:
-        arrays = self._solved(round, stores, core, report)
-        for name, store in later.items():
-            write_box(store, inside(core, self.index), arrays[name], self.piece)
-
-    def _finish(
-        self,
-        round: Round,
-        stores: Mapping[str, Any],
-        dtype: np.dtype[Any],
-        maps: Sequence[str],
-        write: Write,
-        core: Index,
-        report: Progress,
-    ) -> None:
-        layout, last = self.source.layout, self.method.stages()[-1]
-        derived = [name for name in maps if name in (EDGES, *last.derived)]
-        wide = layout.around(core, derive_margins(self.method, layout)) if derived else core
-        arrays = self._solved(round, stores, wide, report)
-        image = arrays.pop(IMAGE)
-        if LEFT_OUT in arrays and arrays[LEFT_OUT].any():
-            image = restored(image, read_box(self.source.data, wide, self.piece), arrays[LEFT_OUT])
-        if derived:  # from the image as it is stored, as in memory
-            image = converted(image, dtype)
-            arrays |= {n: derive_tile(n, self.method, layout, image, arrays) for n in derived}
-        arrays[IMAGE] = image
-        write(core, {name: values[inside(core, wide)] for name, values in arrays.items()})
+def _rounded(round: Round, dither: bool) -> Round:
+    operations = (
+        replace(op, dither=dither) if isinstance(op, Finish) else op for op in round.operations
+    )
+    return replace(round, operations=tuple(operations))

@@ -1,20 +1,20 @@
 """Moves a box between memory and an array on disk, in pieces that take little memory."""
 
-import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..files.lazy_arrays import Raw, block_shape, chunk_shape
+from ..files.lazy_arrays import Raw, chunk_shape
 from ..files.reading import loaded, reading
 from ..solver.execution.block import converted
+from ..solver.execution.rounds import Store
 from ..solver.execution.threads import check_cancelled, in_parallel, one_thread, thread_count
 from ..solver.grid import Array
-from ..solver.image.layout import Index, inside, shape_of
-from ..solver.image.source import unmasked
+from ..solver.image.boxes import Index, block_shape, cut, grown, inside, moved, shape_of
 from ..solver.recycling import release
 from .scratch import Blocked
 
@@ -23,49 +23,52 @@ TRANSFER_SHARE = 1 / 8  # of the budget
 PIECE_COPIES = 4  # as it is cut out, converted and encoded
 
 
-def read_box(array: Any, box: Index, piece: int) -> Array:
-    """`array[box]`, with NaN where it is masked. `piece` is in bytes."""
-    if isinstance(array, np.ndarray):
-        return unmasked(array[box])
-    if isinstance(array, Raw | Blocked):  # these read with no copy in between
-        with reading():
-            return array.read(box)
-    out = np.empty(shape_of(box), array.dtype)
+@dataclass(frozen=True)
+class FileStore(Store):
+    """One channel of an array on disk. It is read and written in pieces of about `piece` bytes."""
 
-    def read(part: Index) -> None:
-        check_cancelled()
-        with reading():
-            out[inside(part, box)] = loaded(array[part])
+    piece: int
+    order: Sequence[int] = ()  # the transposition from the image's axes to a written file's
 
-    _each_piece(read, array, box, piece)
-    return out
+    def read(self, box: Index) -> Array:
+        array, place = self.array, moved(box, self.corner)
+        if isinstance(array, np.ndarray):
+            return super().read(box)
+        if isinstance(array, Raw | Blocked):  # these read with no copy in between
+            with reading():
+                return array.read(place)
+        values = np.empty(shape_of(place), array.dtype)
 
+        def read(part: Index) -> None:
+            check_cancelled()
+            with reading():
+                values[inside(part, place)] = loaded(array[part])
 
-def write_box(array: Any, box: Index, values: Array, piece: int) -> None:
-    """`array[box] = values`, fitted to the array's type."""
+        _each_piece(read, array, place, self.piece)
+        return values
 
-    def write(part: Index) -> None:
-        check_cancelled()
-        array[part] = converted(values[inside(part, box)], np.dtype(array.dtype))
+    def write(self, box: Index, values: Array) -> None:
+        place = moved(box, self.corner)
+        if self.order:
+            place, values = tuple(place[axis] for axis in self.order), values.transpose(self.order)
 
-    _each_piece(write, array, box, piece)
+        def write(part: Index) -> None:
+            check_cancelled()
+            self.array[part] = converted(values[inside(part, place)], np.dtype(self.array.dtype))
+
+        _each_piece(write, self.array, place, self.piece)
 
 
 def _each_piece(work: Callable[[Index], None], array: Any, box: Index, piece: int) -> None:
     """Cut along the array's chunks, so that none is decoded twice or written by two threads."""
     chunks = chunk_shape(array)
-    starts = [side.start - side.start % chunk for side, chunk in zip(box, chunks, strict=True)]
-    lengths = [side.stop - start for side, start in zip(box, starts, strict=True)]
+    lengths = shape_of(grown(box, [0] * len(box), array.shape, chunks))
     pixels = min(piece, LARGEST_PIECE) // np.dtype(array.dtype).itemsize
-    runs = (
-        [slice(max(at, side.start), min(at + n, side.stop)) for at in range(start, side.stop, n)]
-        for side, start, n in zip(box, starts, block_shape(lengths, chunks, pixels), strict=True)
-    )
     smallest = math.prod(chunks) * np.dtype(array.dtype).itemsize
     if smallest > piece * thread_count():
         release()
     with one_thread() if smallest > piece else nullcontext():
-        in_parallel(work, list(itertools.product(*runs)))
+        in_parallel(work, list(cut(box, block_shape(lengths, chunks, pixels), grid=chunks)))
 
 
 def piece_bytes(memory: int) -> int:

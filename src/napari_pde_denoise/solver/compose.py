@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from pydantic import field_validator
 
-from .execution.loop import sample_after
+from .execution.loop import sample_after, samples_after
+from .image.boxes import Index
 from .image.sample import Sample
 from .method import Method, method_from_dict
 
@@ -28,6 +29,10 @@ class _Composite(Method):
         return tuple(
             method_from_dict(part) if isinstance(part, Mapping) else part for part in parts
         )
+
+    @property
+    def joins_channels(self) -> bool:
+        return any(method.joins_channels for method in self.methods)
 
     def to_dict(self) -> dict[str, Any]:
         return {"name": self.name, "settings": {"methods": [m.to_dict() for m in self.methods]}}
@@ -52,6 +57,9 @@ class Chain(_Composite):
     def stages(self) -> tuple[Method, ...]:
         return tuple(stage for method in self.methods for stage in method.stages())
 
+    def within(self, box: Index) -> Method:
+        return Chain([method.within(box) for method in self.methods])
+
     def replace(self, **settings: Any) -> Self:
         """A copy with other `methods`, or with other settings for the last stage that filters."""
         if "methods" in settings or not settings:
@@ -72,6 +80,13 @@ class Chain(_Composite):
             findings.update(found)
             sample = sample_after(sample, stage)
         return Chain(stages), findings
+
+    def decide_channels(
+        self, samples: Sequence[Sample], guide: int | None = None
+    ) -> list[tuple[Method, dict[str, Any]]]:
+        return _decided_in_turn(
+            [self.for_channel(n, len(samples)) for n in range(len(samples))], samples, guide
+        )
 
 
 class PerChannel(_Composite):
@@ -94,6 +109,57 @@ class PerChannel(_Composite):
                 "Give one method for each, and name the channel axis C in `axes`."
             )
         return self.methods[index].for_channel(index, count)
+
+    def decide_channels(
+        self, samples: Sequence[Sample], guide: int | None = None
+    ) -> list[tuple[Method, dict[str, Any]]]:
+        return Chain(self).decide_channels(samples, guide)
+
+
+def in_step(methods: Sequence[Method]) -> Iterator[dict[int, Method]]:
+    """The channels' stages in the order in which they run, each by its channel's number.
+
+    A channel goes on by itself until it comes to a stage that joins the channels.
+    """
+    queues = [list(method.stages()) for method in methods]
+    while any(queues):
+        for number, queue in enumerate(queues):
+            while queue and not queue[0].joins_channels:
+                yield {number: queue.pop(0)}
+        if any(queues):
+            if not all(queues) or len({type(queue[0]) for queue in queues}) > 1:
+                raise ValueError(
+                    "A stage that works across channels must be in every channel's method. "
+                    "Put it after the PerChannel, in a Chain."
+                )
+            yield {number: queue.pop(0) for number, queue in enumerate(queues)}
+
+
+def _decided_in_turn(
+    methods: Sequence[Method], samples: Sequence[Sample], guide: int | None
+) -> list[tuple[Method, dict[str, Any]]]:
+    samples = list(samples)
+    chains: list[list[Method]] = [[] for _ in samples]
+    findings: list[dict[str, Any]] = [{} for _ in samples]
+    for stages in in_step(methods):
+        first = next(iter(stages.values()))
+        if first.joins_channels and len(set(stages.values())) == 1:
+            decided = first.decide_channels(samples, guide)
+        else:
+            decided = [stage.decide(samples[number]) for number, stage in stages.items()]
+        numbers = list(stages)
+        for number, (method, found) in zip(numbers, decided, strict=True):
+            chains[number].append(method)
+            findings[number] |= found
+        for resolved in in_step([method for method, _ in decided]):
+            own = [numbers[n] for n in resolved]
+            after = samples_after([samples[n] for n in own], list(resolved.values()))
+            for number, sample in zip(own, after, strict=True):
+                samples[number] = sample
+    return [
+        (chain[0] if len(chain) == 1 else Chain(chain), found)
+        for chain, found in zip(chains, findings, strict=True)
+    ]
 
 
 def plain_methods(method: Method) -> Iterator[Method]:

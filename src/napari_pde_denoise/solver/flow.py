@@ -46,6 +46,10 @@ class Flow(Method):
         gt=0,
     )
 
+    @property
+    def is_flow(self) -> bool:
+        return True
+
     def step_limit(self, spacing: Spacing) -> float:
         """The largest stable step. By default, the heat equation's."""
         return diffusion_limit(spacing)

@@ -86,7 +86,7 @@ class Method(BaseModel):
 
     takes_negatives: ClassVar[bool] = True
     handles_holes: ClassVar[bool] = False  # it reads `Grid.holes`, and gets zeros there, not a fill
-    plane_copies: ClassVar[int] = 0  # beside `copies`: fields the size of one plane
+    plane_copies: ClassVar[int] = 0  # see `work_planes`
     alignment: ClassVar[Alignment] = 1  # tiles start at multiples of it
 
     if not TYPE_CHECKING:  # type checkers keep the signature that pydantic declares
@@ -236,6 +236,13 @@ class Method(BaseModel):
         """The resolved method and its findings."""
         return self.resolve(sample), self.findings(sample)
 
+    def decide_channels(
+        self, samples: Sequence[Sample], guide: int | None = None
+    ) -> list[tuple["Method", dict[str, Any]]]:
+        """`decide` for all channels at once, which is called if any stage `joins_channels`."""
+        count = len(samples)
+        return [self.for_channel(n, count).decide(sample) for n, sample in enumerate(samples)]
+
     def candidates(self, sample: Sample) -> Sequence["Method"]:
         """The variants among which `suggest` chooses. By default, everything estimated afresh."""
         return [self.replace(**{item.name: None for item in self.settings() if item.estimated})]
@@ -276,6 +283,11 @@ class Method(BaseModel):
         return self
 
     @property
+    def is_flow(self) -> bool:
+        """Whether a step needs only the image so far, so that tiles can pause and swap margins."""
+        return False
+
+    @property
     def converges(self) -> bool:
         """Whether a stopping rule ends the run. Frames then run singly, to stop on their own."""
         return False
@@ -286,7 +298,7 @@ class Method(BaseModel):
 
     def start_channels(self, channels: Sequence[Channel]) -> list[Evolution]:
         """Begin on all channels. In each step, their passes run in the channels' order."""
-        raise NotImplementedError
+        return [method.start(u, grid) for method, u, grid in channels]
 
     def finish(self, u: Field, grid: Grid) -> Field:
         """The image to hand out, given the one that the steps left. It must not change `u`."""
@@ -296,9 +308,28 @@ class Method(BaseModel):
         """How many fields the size of a block a run holds at once."""
         return 3
 
+    def work_planes(self, ndim: int, planes: int, threads: int) -> int:
+        """Beside `copies`, the fields the size of one plane for a block of that many planes."""
+        return self.plane_copies
+
+    def thread_values(self, spacing: Spacing) -> int:
+        """The size of the work array that each thread needs, if that is large."""
+        return 0
+
+    def outcomes(self) -> tuple["Method", ...]:
+        """The most demanding stages that it can come to when it is resolved."""
+        return (self,)
+
     def derive(self, name: str, u: Field, records: Mapping[str, Field], grid: Grid) -> Field:
         """A map that is not recorded, from the final image. By default, a diffusivity of one."""
         return np.ones_like(u)
+
+    def derive_channels(
+        self, name: str, channels: Sequence[Channel], records: Sequence[Mapping[str, Field]]
+    ) -> list[Field]:
+        """Likewise for all channels, from their final images."""
+        pairs = zip(channels, records, strict=True)
+        return [method.derive(name, u, own, grid) for (method, u, grid), own in pairs]
 
     def summarise(self, records: Mapping[str, Any]) -> dict[str, Any]:
         """What `Result.info` should say about the recorded maps."""

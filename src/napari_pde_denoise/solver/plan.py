@@ -1,19 +1,18 @@
 """From a method as the user gave it to what runs on each channel."""
 
-import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
-from .compose import PerChannel
-from .execution.substages import substages_of
-from .image.layout import Index, Layout
+from .compose import PerChannel, in_step
+from .image.boxes import Index
 from .image.sample import Sample
 from .image.source import Source
+from .map import DIFFUSIVITY, Map
 from .method import Method
 
-EDGES = "edges"  # a map that every result has
-
+EDGES = "edges"
 Decide = Callable[[Method, Sample], tuple[Method, dict[str, Any]]]
 
 
@@ -30,19 +29,26 @@ class Plan:
         source: Source,
         method: Method,
         decide: Decide = lambda method, sample: method.decide(sample),
+        samples: Sequence[Sample] = (),
     ) -> "Plan":
-        layout = source.layout
-        given = [method.for_channel(n, len(layout.channels)) for n in range(len(layout.channels))]
-        for stage in (stage for each in given for stage in each.stages()):
-            stage.check(layout.grid_spacing)  # before any pixel is read
-        methods, findings = [], []
-        for each, channel in zip(given, layout.channels, strict=True):
-            resolved, found = decide(each, Sample.of(source, channel))
-            methods.append(resolved)
-            findings.append(found)
-            for stage in methods[-1].stages():
-                stage.check(layout.grid_spacing)
-        return cls(tuple(methods), tuple(findings))
+        """`samples` are the channels' from an earlier plan, which remember their estimates."""
+        layout, count = source.layout, len(source.layout.channels)
+
+        def check(methods: Sequence[Method]) -> None:
+            for stages in in_step(methods):
+                for stage in stages.values():
+                    stage.check(layout.grid_spacing)
+
+        given = [method.for_channel(n, count) for n in range(count)]
+        check(given)  # before any pixel is read
+        each = samples or (Sample.of(source, channel) for channel in layout.channels)
+        if method.joins_channels:
+            decided = method.decide_channels(list(each))
+        else:  # one sample at a time is in memory
+            decided = list(map(decide, given, each))
+        methods, findings = zip(*decided, strict=True)
+        check(methods)
+        return cls(methods, findings)
 
     @property
     def method(self) -> Method:
@@ -51,37 +57,28 @@ class Plan:
         return first if all(each == first for each in self.methods) else PerChannel(self.methods)
 
     @property
-    def recorded(self) -> dict[str, str]:
-        """The maps that the run records, with their types."""
-        stages = (stage for method in self.methods for stage in method.stages())
-        return {name: dtype for stage in stages for name, dtype in stage.recorded.items()}
+    def joins_channels(self) -> bool:
+        return any(method.joins_channels for method in self.methods)
+
+    @cached_property
+    def maps(self) -> dict[str, Map]:
+        """The stages' maps: the derived ones, then the recorded ones."""
+        last = (each for method in self.methods for each in deriving_stage(method).maps)
+        derived = {each.name: each for each in (DIFFUSIVITY, *last) if not each.recorded}
+        declared = (each for stage in self._stages for each in stage.maps)
+        return derived | {each.name: each for each in declared if each.recorded}
 
     @property
-    def maps(self) -> list[str]:
-        """The names of the result's maps: the derived ones, then the recorded ones."""
-        own = (name for method in self.methods for name in method.stages()[-1].derived)
-        return list(dict.fromkeys(["diffusivity", EDGES, *own, *self.recorded]))
+    def recorded(self) -> list[str]:
+        return [name for name, declared in self.maps.items() if declared.recorded]
+
+    def within(self, box: Index) -> "Plan":
+        """The plan for a part of the image, which is given along Z, Y and X."""
+        return replace(self, methods=tuple(method.within(box) for method in self.methods))
 
     @property
-    def alignment(self) -> tuple[int, int, int]:
-        """Along Z, Y and X, tiles and crops must start at multiples of this."""
-        given = (stage.alignment for method in self.methods for stage in method.stages())
-        z, y, x = zip(*((1, a, a) if isinstance(a, int) else a for a in given), strict=True)
-        return math.lcm(*z), math.lcm(*y), math.lcm(*x)
-
-    def surroundings(self, layout: Layout, window: Index) -> Index:
-        """The part of the image to run on, for the whole's result inside the window."""
-        margins = [
-            map(
-                sum,
-                zip(
-                    *(substage.margins for substage in substages_of(method.stages(), layout)),
-                    strict=True,
-                ),
-            )
-            for method in self.methods
-        ]
-        return layout.around(window, list(map(max, zip(*margins, strict=True))), self.alignment)
+    def _stages(self) -> list[Method]:
+        return [stage for method in self.methods for stage in method.stages()]
 
     def info(self, outcomes: Sequence[dict[str, Any]]) -> dict[str, Any]:
         """Findings and outcomes. An entry on which channels differ is a list, by channel."""
@@ -91,3 +88,9 @@ class Plan:
             values = [channel.get(key) for channel in channels]
             info[key] = values[0] if all(value == values[0] for value in values) else values
         return info
+
+
+def deriving_stage(method: Method) -> Method:
+    """The last stage that has derived maps. They are the result's."""
+    stages = method.stages()
+    return next((stage for stage in reversed(stages) if stage.derived), stages[-1])

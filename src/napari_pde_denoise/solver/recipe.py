@@ -4,17 +4,19 @@ import json
 import os
 import re
 import uuid
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from .compose import changed_stages
+from .execution.rounding import Rounding
 from .flow import Flow
 from .image.layout import SPATIAL, Layout, checked_axes, checked_spacing
 from .image.source import checked_type
 from .method import Method, method_from_dict
 
 VERSION = 1
+ZARR_METADATA = ("zarr.json", ".zarray", ".zattrs", ".zgroup")
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class Recipe:
     axes: str | None = None
     spacing: tuple[float, ...] | None = None
     dtype: str | None = None
+    rounding: Rounding | None = field(default=None, compare=False)
+    """To an integer type: "nearest", or "dither", which keeps local means. Unset: by the noise."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.method, Method):
@@ -37,6 +41,10 @@ class Recipe:
             object.__setattr__(self, "spacing", checked_spacing(self.spacing, axes))
         if self.dtype is not None:
             object.__setattr__(self, "dtype", checked_type(self.dtype).name)
+        if self.rounding not in (None, *get_args(Rounding)):
+            raise ValueError(
+                f"rounding must be 'nearest', 'dither' or unset, not {self.rounding!r}."
+            )
 
     def portable(self) -> "Recipe":
         """The recipe for other images, which keep their own axes, spacing and type.
@@ -73,7 +81,8 @@ class Recipe:
         Returns
         -------
         dict
-            With the keys `version`, `method`, `axes`, `spacing` and `dtype`.
+            With the keys `version`, `method`, `axes`, `spacing` and `dtype`; and `rounding`,
+            unless that is to the nearest integer.
         """
         return {
             "version": VERSION,
@@ -81,7 +90,7 @@ class Recipe:
             "axes": self.axes,
             "spacing": list(self.spacing) if self.spacing else None,
             "dtype": self.dtype,
-        }
+        } | ({} if self.rounding == "nearest" else {"rounding": self.rounding})
 
     def to_json(self) -> str:
         """The recipe as text.
@@ -99,9 +108,14 @@ class Recipe:
         Parameters
         ----------
         path
-            The file to write, or to replace.
+            The file to write. It may replace another recipe, but nothing else.
         """
         path = Path(path)
+        if _is_image_metadata(path) or (path.exists() and not _is_json(path)):
+            raise ValueError(
+                f"{path} is not a recipe, and is never replaced by one. "
+                "Choose another name that ends in .json."
+            )
         draft = path.with_name(f".{uuid.uuid4().hex}.partial")
         try:
             draft.write_text(self.to_json(), encoding="utf-8")
@@ -130,7 +144,7 @@ class Recipe:
                 f"The recipe has version {version}, and this release reads up to version "
                 f"{VERSION}. Upgrade napari-pde-denoise."
             )
-        known = ["version", *(field.name for field in fields(cls))]
+        known = ["version", *(each.name for each in fields(cls))]
         for key in stored:
             if key not in known:
                 raise ValueError(f"A recipe has no key {key!r}; it has {', '.join(known)}.")
@@ -139,7 +153,8 @@ class Recipe:
         if "method" not in stored:
             raise ValueError("The recipe has no 'method'.")
         method = method_from_dict(stored["method"])
-        return cls(method, stored.get("axes"), stored.get("spacing"), stored.get("dtype"))
+        layout = stored.get("axes"), stored.get("spacing")
+        return cls(method, *layout, stored.get("dtype"), stored.get("rounding", "nearest"))
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Recipe":
@@ -186,6 +201,17 @@ class Recipe:
             return cls.from_json(Path(path).read_bytes())
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
+
+
+def _is_image_metadata(path: Path) -> bool:
+    return path.name in ZARR_METADATA or path.name.endswith(".npy.json")
+
+
+def _is_json(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return path.suffix.lower() == ".json" or file.read(256).lstrip()[:1] in (b"", b"{")
 
 
 def _fault(error: json.JSONDecodeError) -> str:

@@ -1,5 +1,6 @@
 """Filters that look at a window around each pixel."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
@@ -29,6 +30,9 @@ class WindowFilter(Method):
 
     def candidates(self, sample: Sample) -> Sequence[Method]:
         return [self.replace(size=size) for size in range(3, 17, 2)]
+
+    def thread_values(self, spacing: Spacing) -> int:
+        return math.prod(window_values(self.size, spacing))
 
     def reach(self, spacing: Spacing, steps: int) -> tuple[int, ...]:
         return window_reach(self.size, spacing)

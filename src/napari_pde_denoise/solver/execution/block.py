@@ -1,11 +1,13 @@
 """A block of pixels on its way into the kernels and out again."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..grid import Array, Field, Grid, Spacing, mirror
+from ..image.boxes import Index, block_shape, boxes
 from ..recycling import allocate, release
 from .holes import Holes
 from .threads import check_cancelled, in_parallel
@@ -15,25 +17,20 @@ FLOAT32_MAGNITUDES = (1e-12, 1e12)  # beyond these, squares and their sums leave
 LARGEST_MAGNITUDE = 1e100
 
 
-def _parts(shape: tuple[int, ...]) -> list[tuple[slice, ...]]:
+def parts_of(shape: Sequence[int]) -> list[Index]:
     """Pieces to copy on separate threads, and to cancel between."""
-    planes, rows, columns = shape
-    if rows * columns <= PART_PIXELS:
-        count = PART_PIXELS // (rows * columns)
-        return [(slice(z, z + count),) for z in range(0, planes, count)]
-    count = max(1, PART_PIXELS // columns)
-    return [
-        (slice(z, z + 1), slice(y, y + count)) for z in range(planes) for y in range(0, rows, count)
-    ]
+    return list(boxes(shape, block_shape(shape, [1] * len(shape), PART_PIXELS)))
 
 
-def load(volume: Array, spacing: Spacing, inpaint: bool = True) -> tuple[Field, Grid, Holes | None]:
+def load(
+    volume: Array, spacing: Spacing, inpaint: bool = True, wide: bool = False
+) -> tuple[Field, Grid, Holes | None]:
     """Copy a (planes, rows, columns) array into a finite field. Holes are inpainted, or zero.
 
     The work is in float32 whenever that holds the values exactly, whatever their type, so that
-    the same values always give the same result.
+    the same values always give the same result. With `wide` it is in float64.
     """
-    parts = _parts(volume.shape)
+    parts = parts_of(volume.shape)
     surveys = in_parallel(lambda part: _survey(volume[part]), parts)
     magnitude = max(survey[0] for survey in surveys)
     if magnitude > LARGEST_MAGNITUDE:
@@ -43,11 +40,11 @@ def load(volume: Array, spacing: Spacing, inpaint: bool = True) -> tuple[Field, 
         )
     low, high = FLOAT32_MAGNITUDES
     narrow = all(survey[1] for survey in surveys) and (magnitude == 0 or low < magnitude < high)
-    grid = Grid(volume.shape, spacing, np.dtype(np.float32 if narrow else np.float64))
+    grid = Grid(volume.shape, spacing, np.dtype(np.float32 if narrow and not wide else np.float64))
     u = allocate(grid.field_shape, grid.dtype, zeroed=False)
     pixels = grid.pixels(u)
 
-    def copy(part: tuple[slice, ...]) -> None:
+    def copy(part: Index) -> None:
         check_cancelled()
         pixels[part] = volume[part]
 
@@ -82,13 +79,13 @@ def _survey(values: Array) -> tuple[float, bool, bool]:
 
 
 def store(values: Array, out: Array) -> None:
-    """Copy a (planes, rows, columns) array into `out`, fitted to its type."""
+    """Copy an array into `out`, fitted to its type."""
 
-    def copy(part: tuple[slice, ...]) -> None:
+    def copy(part: Index) -> None:
         check_cancelled()
         out[part] = fitted(values[part], out.dtype)
 
-    in_parallel(copy, _parts(out.shape))
+    in_parallel(copy, parts_of(out.shape))
 
 
 def converted(values: Array, dtype: np.dtype[Any]) -> Array:
@@ -96,18 +93,8 @@ def converted(values: Array, dtype: np.dtype[Any]) -> Array:
     if values.dtype == dtype:
         return values
     out = np.empty(values.shape, dtype)
-    _copy_fitted(values, out)
+    store(values, out)
     return out
-
-
-def _copy_fitted(values: Array, out: Array) -> None:
-    """In parts that stay in the cache."""
-    if count := PART_PIXELS * len(values) // values.size:
-        for first in range(0, len(values), count):
-            out[first : first + count] = fitted(values[first : first + count], out.dtype)
-    else:
-        for each, target in zip(values, out, strict=True):
-            _copy_fitted(each, target)
 
 
 def fitted(values: Array, dtype: np.dtype[Any]) -> Array:

@@ -1,143 +1,118 @@
-"""Runs a plan on an image in memory: channel by channel, frame by frame."""
+"""Runs a program on an image in memory. A tile is a whole volume, or a batch of frames."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby, zip_longest
 
 import numpy as np
 
-from ..compose import Chain
 from ..flow import Flow
 from ..grid import Array
-from ..image.layout import Index, Layout, shape_of
+from ..image.boxes import Index, grown, shape_of, size_of, whole
+from ..image.layout import Layout
 from ..image.source import Source
-from ..method import LEFT_OUT, Method
-from ..plan import Plan
-from .block import fitted, store
-from .loop import restored, solve, states
-from .progress import Meter, Report
-from .splitting import Split, margins_of
-from .substages import (
-    IMAGE,
+from .block import store
+from .loop import states
+from .operations import (
+    BATCH_PIXELS,
     ONE_THREAD_PIXELS,
-    Substage,
-    blocks_for,
-    boxes_for,
-    run_substages,
-    substages_of,
+    Blockwise,
+    Operation,
+    Stage,
+    Variable,
+    margins_of,
 )
+from .program import IMAGE, SOURCE, Pipeline, Program
+from .progress import Meter, Report
+from .rounds import Round, Runner, Store, linked
+from .splitting import Split
 from .threads import for_each
 
 SERIES_PIXELS = 1 << 24  # in a tile of a stage that works across time
-TIME_SHARE = 0.2  # of the progress, for such stages
 
 
-def for_each_block(
-    layout: Layout,
-    methods: Sequence[Method],
-    work: Callable[[int, Index, Report], None],
+def run_in_memory(
+    program: Program, progress: Report | None = None, frames: Index | None = None
+) -> tuple[dict[str, Array], list[int]]:
+    """The result and the recorded maps; and for each channel, the most steps that a frame took.
+
+    Given `frames`, all others are only there as neighbours, and may come out empty.
+    """
+    layout, pipelines = program.source.layout, program.pipelines()
+    names = [IMAGE, *program.plan.recorded]
+    outputs = {name: np.zeros(layout.shape, program.variable(0, name).dtype) for name in names}
+    _run(program, pipelines, {}, _stores(program, outputs), frames, progress)
+    steps = dict.fromkeys(map(program.channels.index, layout.channels), 0)
+    for stage in (each for pipeline in pipelines for each in pipeline if isinstance(each, Stage)):
+        for channel in stage.channels:
+            steps[channel.output.channel] += max(stage.taken, default=len(stage.steps))
+    return outputs, list(steps.values())
+
+
+def derive_in_memory(
+    program: Program, pipelines: list[Pipeline], outputs: Mapping[str, Array], frames: Index
+) -> Array:
+    """Some frames of a map, from the outputs of a run. `pipelines` are from `Program.deriving`."""
+    name = pipelines[0][0].gives[0].name
+    values = np.empty(shape_of(frames), program.maps[name].dtype)
+    _run(program, pipelines, outputs, _stores(program, {name: values}, frames), frames)
+    return values
+
+
+def _stores(
+    program: Program, arrays: Mapping[str, Array], box: Index | None = None
+) -> dict[Variable, Store]:
+    """For arrays that cover the box, or else the image."""
+    box = box or whole(program.source.layout.shape)
+    corners = [[a.start - b.start for a, b in zip(c, box, strict=True)] for c in program.channels]
+    return {v: Store(arrays[v.name], corners[v.channel]) for v in program.variables(arrays)}
+
+
+def _run(
+    program: Program,
+    pipelines: Iterable[Pipeline],
+    given: Mapping[str, Array],
+    targets: Mapping[Variable, Store],
+    frames: Index | None,
     progress: Report | None = None,
-    window: Index | None = None,
 ) -> None:
-    """Call `work(channel, index, report)` for every block, and add up the shares reported."""
-    jobs = [
-        (number, index)
-        for number, channel in enumerate(_channels(layout, window))
-        for index in blocks_for(methods[number], layout, channel)
-    ]
-    meter = Meter(progress, len(jobs))
-
-    def do(job: tuple[int, Index]) -> None:
-        report = meter.part(1)
-        work(*job, report)
-        report(1.0)
-
-    for_each(do, jobs, side_by_side=layout.volume_pixels <= ONE_THREAD_PIXELS)
+    layout = program.source.layout.of_one_channel
+    within = layout.index({axis: frames[axis] for axis in layout.frame_axes} if frames else {})
+    schedules = [linked(_rounds(each, layout, within), targets) for each in pipelines]
+    waves = [[each for each in wave if each] for wave in zip_longest(*schedules)]
+    work = sum(each.work * size_of(each.within) for wave in waves for each in wave)
+    meter = Meter(progress, work / size_of(whole(layout.shape)))
+    Runner(targets, meter).run(waves, _stores(program, {SOURCE: program.source.data, **given}))
     if progress:
         progress(1.0)
 
 
-def _channels(layout: Layout, window: Index | None) -> list[Index]:
-    """Each channel's index, for the frames in the window."""
-    frames = {axis: window[axis] for axis in layout.frame_axes} if window else {}
-    return [layout.index(frames, channel) for channel in layout.channels]
+def _rounds(pipeline: Pipeline, layout: Layout, within: Index) -> list[Round]:
+    """Work across time has rounds of its own, in tiles that keep the work arrays small.
+
+    What comes before the first such stage only prepares for it, and goes along.
+    """
+    timed = [isinstance(each, Blockwise) and each.across_time for each in pipeline]
+    first = timed.index(True) if any(timed) else 0
+    timed[:first] = [True] * first
+    groups = groupby(zip(timed, pipeline, strict=True), key=lambda pair: pair[0])
+    rounds: list[Round] = []
+    for across_time, operations in reversed([(key, [op for _, op in ops]) for key, ops in groups]):
+        margins, channels = margins_of(operations), _channel_count(operations)
+        if across_time:
+            split = Split.of(shape_of(within), margins, SERIES_PIXELS / channels)
+            tile, side_by_side = split.shape, False
+        else:
+            singly = any(method.converges for each in operations for method in each.methods)
+            tile = layout.block(layout.shape, 0 if singly else BATCH_PIXELS)
+            side_by_side = layout.volume_pixels * channels <= ONE_THREAD_PIXELS
+        split = Split(layout.shape, margins, tile)
+        rounds.insert(0, Round(tuple(operations), split, side_by_side, within=within))
+        within = grown(within, margins, layout.shape)
+    return rounds
 
 
-def new_output(source: Source, dtype: np.dtype[Any]) -> Array:
-    """An array for the result, with alpha already in it."""
-    out = np.zeros(source.layout.shape, dtype)
-    if alpha := source.layout.alpha:
-        out[alpha] = fitted(source.read(alpha), dtype)
-    return out
-
-
-def run_whole(
-    source: Source,
-    plan: Plan,
-    dtype: np.dtype[Any],
-    progress: Report | None = None,
-    window: Index | None = None,
-) -> tuple[Array, dict[str, Array], list[int]]:
-    """The image, the recorded maps, and for each channel the most steps that a frame took."""
-    layout = source.layout
-    out = new_output(source, dtype)
-    records = {name: np.zeros(layout.shape, kind) for name, kind in plan.recorded.items()}
-    steps: list[list[int]] = [[] for _ in plan.methods]
-    heads, tails = zip(*(_parted(method, layout) for method in plan.methods), strict=True)
-    averaged = _run_across_time(source, heads, records, _scaled(progress, 0, TIME_SHARE), window)
-    progress = progress if averaged is None else _scaled(progress, TIME_SHARE, 1)
-
-    def work(channel: int, index: Index, report: Report) -> None:
-        volume = image = layout.canonical(source.read(index))
-        names = [name for substage in heads[channel] for name in substage.stage.recorded]
-        recorded = {name: layout.canonical(records[name][index]) for name in names}
-        if averaged is not None and heads[channel]:
-            image = layout.canonical(averaged[index])
-        image, recorded, taken = solve(tails[channel], image, layout.grid_spacing, report, recorded)
-        store(restored(image, volume, recorded.get(LEFT_OUT)), layout.canonical(out[index]))
-        for name, record in recorded.items():
-            layout.canonical(records[name][index])[...] = record
-        steps[channel].append(taken + sum(len(substage.steps) for substage in heads[channel]))
-
-    for_each_block(layout, tails, work, progress, window)
-    return out, records, [max(taken) for taken in steps]
-
-
-def _parted(method: Method, layout: Layout) -> tuple[list[Substage], Method]:
-    """The stages up to the last that needs other frames; and from that on, for `solve`."""
-    stages = method.stages()
-    count = max((n + 1 for n, stage in enumerate(stages) if stage.frame_reach), default=0)
-    return substages_of(stages[:count], layout), Chain(stages[count - 1 :]) if count else method
-
-
-def _scaled(report: Report | None, start: float, end: float) -> Report | None:
-    return (lambda share: report(start + share * (end - start))) if report else None
-
-
-def _run_across_time(
-    source: Source,
-    heads: Sequence[list[Substage]],
-    records: dict[str, Array],
-    progress: Report | None,
-    window: Index | None,
-) -> Array | None:
-    """The image as each channel's substages leave it. Tiles keep the work arrays small."""
-    layout = source.layout
-    tiles = [
-        (substages, core)
-        for substages, channel in zip(heads, _channels(layout, window), strict=True)
-        if substages
-        for core in Split.of(shape_of(channel), margins_of(substages), SERIES_PIXELS).cores(channel)
-    ]
-    if not tiles:
-        return None
-    arrays = records | {IMAGE: np.empty(layout.shape, source.float_type)}
-    for done, (substages, core) in enumerate(tiles, 1):
-        given = {IMAGE: source.read(boxes_for(substages, core)[0])}
-        for name, values in run_substages(substages, given, core, source.float_type).items():
-            arrays[name][core] = values
-        if progress:
-            progress(done / len(tiles))
-    return arrays[IMAGE]
+def _channel_count(operations: Sequence[Operation]) -> int:
+    return len({name.channel for operation in operations for name in operation.gives})
 
 
 def run_through(
@@ -145,14 +120,22 @@ def run_through(
 ) -> list[Array]:
     """The image at each of the rising `times`, from one run of each channel's flow."""
     layout = source.layout
-    outs = [new_output(source, source.float_type) for _ in times]
+    images = [np.zeros(layout.shape, source.float_type) for _ in times]
+    blocks = [
+        (flow, block)
+        for flow, channel in zip(flows, layout.channels, strict=True)
+        for block in layout.blocks(channel, BATCH_PIXELS)
+    ]
+    meter = Meter(progress, len(blocks))
 
-    def work(channel: int, index: Index, report: Report) -> None:
-        volume = layout.canonical(source.read(index))
-        images = states(flows[channel], volume, layout.grid_spacing, times)
-        for out, image, time in zip(outs, images, times, strict=True):
-            store(image, layout.canonical(out[index]))
+    def work(job: tuple[Flow, Index]) -> None:
+        (flow, block), report = job, meter.part(1)
+        volumes = states(flow, layout.canonical(source.read(block)), layout.grid_spacing, times)
+        for image, volume, time in zip(images, volumes, times, strict=True):
+            store(volume, layout.canonical(image[block]))
             report(time / times[-1] if times[-1] else 1.0)
 
-    for_each_block(layout, flows, work, progress)
-    return outs
+    for_each(work, blocks, side_by_side=layout.volume_pixels <= ONE_THREAD_PIXELS)
+    for image in images if layout.alpha else ():
+        image[layout.alpha] = source.read(layout.alpha)
+    return images

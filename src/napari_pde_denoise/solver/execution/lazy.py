@@ -1,31 +1,32 @@
-"""Runs a plan lazily, in tiles. A long flow goes in rounds, so that the margin stays small."""
+"""Runs a program lazily: each tile of each round is a task in a dask graph."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cache, partial
+import itertools
+import math
+import uuid
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import dask.array as da
 import numpy as np
+from dask.highlevelgraph import HighLevelGraph
 
-from ..flow import Flow
 from ..grid import Array
-from ..image.layout import Index, Layout, shape_of
-from ..image.source import Source
-from ..maps import derive_margins, derive_tile
-from ..method import FRAMES, LEFT_OUT, Method
-from ..plan import Plan
+from ..image.boxes import Index, inside, moved, overlap, shape_of
+from ..image.source import unmasked
 from .block import converted
-from .loop import merged, restored
+from .operations import BATCH_PIXELS, Arrays, Operation, Variable
+from .program import SOURCE, Pipeline, Program
+from .rounds import Round
+from .schedule import Scheduler
 from .splitting import Split
-from .substages import IMAGE, STATE, Substage, substages_of
-from .tiles import Tiles, part
+from .threads import one_thread
 
 TILE_PIXELS = 1 << 23
-MARGIN_SHARE = 8  # a round's margin is at most this part of a tile's side
 
-# Computes a dask array into a store, such as a Zarr array on disk, and returns the store.
-Spill = Callable[[da.Array], Any]
+Graph = dict[Any, Any]
 
 
 @dataclass(frozen=True)
@@ -33,166 +34,116 @@ class Tiling:
     """How a lazy run is split."""
 
     pixels: int = TILE_PIXELS  # in a tile, without its margin
-    spill: Spill | None = None  # keeps what one round leaves for the next out of memory
 
 
-def run_lazy(
-    source: Source, plan: Plan, dtype: np.dtype[Any], tiling: Tiling
-) -> tuple[da.Array, dict[str, da.Array], Callable[[str], da.Array]]:
-    """The image, the recorded maps, and a function that gives a derived map."""
-    layout = source.layout
-    tiles = _tiles_for(source, plan, tiling.pixels)
-    channels = [
-        _run_channel(part(source.data, index), method, tiles, source.float_type, tiling.spill)
-        for index, method in zip(layout.channels, plan.methods, strict=True)
-    ]
-
-    def join(parts: Sequence[da.Array | None], dtype: Any, alpha: Any = None) -> da.Array:
-        zeros = da.zeros(tiles.layout.shape, chunks=tiles.shape, dtype=dtype)
-        meta = np.empty((0,) * zeros.ndim, dtype)
-        typed = [
-            zeros if p is None else p.map_blocks(converted, meta.dtype, dtype=dtype, meta=meta)
-            for p in parts
-        ]
-        return _joined(layout, typed, zeros, alpha)
-
-    @cache
-    def finished(channel: int) -> list[Any]:
-        """Read from disk if need be: in the graph, each tile would wait for its neighbours."""
-        image, recorded = channels[channel]
-        arrays, spill = [image, *recorded.values()], tiling.spill
-        return [part(spill(a), tiles.layout.index({})) for a in arrays] if spill else arrays
-
-    def derive(name: str) -> da.Array:
-        parts = []
-        for n, (method, (_, recorded)) in enumerate(zip(plan.methods, channels, strict=True)):
-            work = partial(_derive_tile, name, method, tiles.layout, dtype, list(recorded))
-            reach = derive_margins(method, layout)
-            parts.append(tiles.map(work, finished(n), reach, 1, np.float32)[0])
-        return join(parts, np.float32)
-
-    def alpha(index: Index) -> da.Array:
-        return tiles.map(partial(_copy_tile, dtype), [part(source.data, index)], (), 1, dtype)[0]
-
-    image = join([image for image, _ in channels], dtype, alpha)
-    records = {
-        name: join([recorded.get(name) for _, recorded in channels], kind)
-        for name, kind in plan.recorded.items()
+def run_lazily(
+    program: Program,
+    pipelines: Sequence[Pipeline],
+    names: Iterable[str],
+    tiling: Tiling,
+    given: Mapping[str, da.Array] | None = None,
+) -> dict[str, da.Array]:
+    """The outputs of those names. The pipelines may read the `given` outputs of an earlier run."""
+    layout, inputs = program.source.layout, {SOURCE: program.source.data, **(given or {})}
+    # A tile has no more frames than it needs, so that looking at one frame computes little else.
+    methods = (method for each in pipelines for operation in each for method in operation.methods)
+    frames = max((method.frame_reach for method in methods), default=0)
+    limit = min(tiling.pixels, max(BATCH_PIXELS, layout.volume_pixels * (1 + 4 * frames)))
+    outputs = program.variables(names)
+    arrays = {
+        name: _Input(inputs[name.name], program.channels[name.channel])
+        for name in program.variables(inputs)
     }
-    return image, records, derive
+    for round in Scheduler(limit, _tile_pixels).rounds(pipelines, outputs):
+        arrays |= {name: _Input(array) for name, array in _mapped(round, arrays).items()}
+
+    def joined(name: str) -> da.Array:
+        parts = [arrays[variable].array for variable in outputs if variable.name == name]
+        for axis in reversed(layout.channel_axes):
+            count = layout.shape[axis]
+            parts = [
+                da.concatenate(parts[n : n + count], axis) for n in range(0, len(parts), count)
+            ]
+        return parts[0]
+
+    return {name: joined(name) for name in names}
 
 
-def _tiles_for(source: Source, plan: Plan, pixels: int) -> Tiles:
-    layout = replace(source.layout, shape=shape_of(source.layout.channels[0]))
-    reaches = [derive_margins(method, layout) for method in plan.methods] + [
-        (
-            replace(substage, steps=range(1)) if isinstance(substage.stage, Flow) else substage
-        ).margins
-        for method in plan.methods
-        for substage in substages_of(method.stages(), layout)
-    ]
-    least = [max(along) for along in zip(*reaches, strict=True)]
-    return Tiles.of(layout, getattr(source.data, "chunks", None), pixels, least, plan.alignment)
+def _tile_pixels(operations: Sequence[Operation], split: Split, lanes: int) -> int:
+    return math.prod(split.shape)
 
 
-def split_for(source: Source, plan: Plan, pixels: int) -> Split:
-    """The tiles of a lazy run, with the widest margins of any round."""
-    tiles = _tiles_for(source, plan, pixels)
-    reaches = [derive_margins(method, tiles.layout) for method in plan.methods] + [
-        _rounds(whole, tiles)[-1].margins
-        for method in plan.methods
-        for whole in substages_of(method.stages(), tiles.layout)
-    ]
-    margins = tiles.margins([max(along) for along in zip(*reaches, strict=True)])
-    return Split(tiles.layout.shape, tuple(margins), tiles.shape)
+class _Input:
+    """One channel of a dask array, or of any other array, from which tasks take boxes."""
 
+    def __init__(self, array: Any, channel: Index | None = None) -> None:
+        self.array, self._name = array, f"input-{uuid.uuid4().hex}"
+        self._corner = [side.start for side in channel] if channel else [0] * len(array.shape)
+        chunks = array.chunks if isinstance(array, da.Array) else ()
+        self._edges = [[0, *itertools.accumulate(sizes)] for sizes in chunks]
 
-def _rounds(whole: Substage, tiles: Tiles) -> list[Substage]:
-    def fits(steps: int) -> bool:
-        margins = tiles.margins(replace(whole, steps=range(steps)).margins)
-        return all(m * MARGIN_SHARE <= size for m, size in zip(margins, tiles.shape, strict=True))
-
-    count = total = len(whole.steps)
-    while isinstance(whole.stage, Flow) and count > 1 and not fits(count):
-        count = count * 9 // 10
-    return whole.parts(-(-total // count) if total else 1)
-
-
-def _run_channel(
-    source: Any, method: Method, tiles: Tiles, dtype: np.dtype[Any], spill: Spill | None
-) -> tuple[da.Array, dict[str, da.Array]]:
-    layout = tiles.layout
-    inputs = {IMAGE: source}
-    records: dict[str, da.Array] = {}
-    substages = [
-        substage
-        for whole in substages_of(method.stages(), layout)
-        for substage in _rounds(whole, tiles)
-    ]
-    for substage in substages:
-        work = partial(_run_tile, substage, list(inputs), dtype)
-        stacked = tiles.map(
-            work, list(inputs.values()), substage.margins, len(substage.gives), dtype
+    def task(self, box: Index, graph: Graph) -> tuple[Any, ...]:
+        """A task that gives the box. Whatever else it needs is added to the graph."""
+        box = moved(box, self._corner)
+        if not self._edges:  # the tile's own task reads it, so that it never waits in memory
+            graph[self._name] = self.array
+            return partial(_part, box), self._name
+        numbers = (
+            range(bisect_right(edges, side.start) - 1, bisect_left(edges, side.stop))
+            for edges, side in zip(self._edges, box, strict=True)
         )
-        kept = spill(stacked) if spill and substage is not substages[-1] else stacked
-        inputs.pop(STATE, None)
-        for n, name in enumerate(substage.gives):
-            if name in (IMAGE, STATE, FRAMES):
-                inputs[name] = part(kept, (n, *layout.index({})))
-            if name in substage.stage.recorded:
-                stored = (
-                    da.from_array(kept, stacked.chunks, name=False) if kept is not stacked else kept
-                )
-                records = merged(records, {name: stored[n]})
-    if LEFT_OUT in records:
-        stacked = tiles.map(_restore_tile, [stacked[0], source, records[LEFT_OUT]], (), 1, dtype)
-    return stacked[0], records
+        places, keys = [], []
+        for place in itertools.product(*numbers):
+            chunk = tuple(slice(e[n], e[n + 1]) for e, n in zip(self._edges, place, strict=True))
+            shared = overlap(chunk, box)
+            keys.append((f"part-{uuid.uuid4().hex}", 0))
+            graph[keys[-1]] = partial(_part, inside(shared, chunk)), (self.array.name, *place)
+            places.append(inside(shared, box))
+        return partial(_assembled, shape_of(box), places), *keys
 
 
-def _run_tile(substage: Substage, names: list[str], dtype: Any, *tiles: Array) -> Array:
-    whole = tuple(slice(0, length) for length in tiles[0].shape)
-    given = substage.run(dict(zip(names, tiles, strict=True)), whole, dtype)
-    return np.stack([given[name] for name in substage.gives])
+def _mapped(round: Round, inputs: Mapping[Variable, _Input]) -> dict[Variable, da.Array]:
+    name, tiles = f"denoise-{uuid.uuid4().hex}", {}
+    places = list(np.ndindex(round.split.counts))
+    for place, core in zip(places, round.cores, strict=True):
+        needed, _ = round.boxes(core)
+        reads = [inputs[each].task(needed[each], tiles) for each in round.reads]
+        tiles[name, *place] = partial(_run_tile, round, core), *reads
+    read = [inputs[each].array for each in round.reads]
+    graph = HighLevelGraph.from_collections(
+        name, tiles, [a for a in read if isinstance(a, da.Array)]
+    )
+    chunks = da.core.normalize_chunks(round.split.shape, round.split.lengths)
+
+    def array(variable: Variable) -> da.Array:
+        own = f"output-{uuid.uuid4().hex}"
+        layer = {(own, *place): (partial(_picked, variable), (name, *place)) for place in places}
+        layers = HighLevelGraph({**graph.layers, own: layer}, {**graph.dependencies, own: {name}})
+        return da.Array(layers, own, chunks, meta=np.empty((0,) * len(chunks), variable.dtype))
+
+    return {variable: array(variable) for variable in round.writes}
 
 
-def _restore_tile(image: Array, source: Array, left_out: Array) -> Array:
-    return restored(image, source, left_out)[np.newaxis]
+def _run_tile(round: Round, core: Index, *arrays: Array) -> Arrays:
+    with one_thread():  # dask runs tiles side by side
+        given = round.run_tile(core, lambda name, _: arrays[round.reads.index(name)])
+        return {name: np.ascontiguousarray(converted(given[name], name.dtype)) for name in given}
 
 
-def _derive_tile(
-    name: str,
-    method: Method,
-    layout: Layout,
-    dtype: Any,
-    names: list[str],
-    image: Array,
-    *records: Array,
-) -> Array:
-    recorded = dict(zip(names, records, strict=True))
-    return derive_tile(name, method, layout, converted(image, dtype), recorded)[np.newaxis]
+def _picked(name: Variable, arrays: Arrays) -> Array:
+    return arrays[name]
 
 
-def _copy_tile(dtype: np.dtype[Any], values: Array) -> Array:
-    return converted(values, dtype)[np.newaxis]
+def _part(box: Index, array: Any) -> Array:
+    """A copy if it is only a margin, so that the rest of a chunk can be freed."""
+    part = unmasked(array[box])
+    return part if 2 * part.size > math.prod(array.shape) else part.copy()
 
 
-def _joined(
-    layout: Layout,
-    channels: Sequence[da.Array],
-    zeros: da.Array,
-    alpha: Callable[[Index], da.Array] | None,
-) -> da.Array:
-    """Put the channels back along their axes. Alpha is `alpha(index)`, or zero."""
-
-    def build(index: Index, axes: tuple[int, ...]) -> da.Array:
-        if axes:
-            places = (
-                layout.index({axes[0]: slice(n, n + 1)}, index)
-                for n in range(layout.shape[axes[0]])
-            )
-            return da.concatenate([build(place, axes[1:]) for place in places], axes[0])
-        if index in layout.channels:
-            return channels[layout.channels.index(index)]
-        return alpha(index) if alpha else zeros
-
-    return build(layout.index({}), layout.channel_axes)
+def _assembled(shape: Sequence[int], places: Sequence[Index], *parts: Array) -> Array:
+    if len(parts) == 1:
+        return parts[0]
+    values = np.empty(shape, np.result_type(*{part.dtype for part in parts}))
+    for place, part in zip(places, parts, strict=True):
+        values[place] = part
+    return values

@@ -1,13 +1,9 @@
 """Cuts an image into tiles that waste the least on their margins."""
 
-import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-
-from ..image.layout import Index
-from .substages import Substage
 
 NARROW = 48  # columns that a row costs beside its own: short rows are slow
 TILE_COST = 1 << 14  # pixels that a tile costs beside its own
@@ -27,21 +23,21 @@ class Split:
         lengths: Sequence[int],
         margins: Sequence[int],
         limit: float,
-        size: Callable[[tuple[int, ...]], float] = math.prod,
+        size: Callable[["Split"], float] = lambda split: math.prod(split.padded),
     ) -> "Split":
-        """The best whose padded tile has a `size` within the limit, or else the smallest."""
+        """The best whose `size` is within the limit, or else the smallest."""
         split = cls(tuple(lengths), tuple(margins), tuple(lengths))
-        while size(split.padded) > limit and (finer := split.finer(size)):
+        while size(split) > limit and (finer := split.finer(size)):
             split = finer
         return split
 
-    def finer(self, size: Callable[[tuple[int, ...]], float] = math.prod) -> "Split | None":
+    def finer(self, size: Callable[["Split"], float]) -> "Split | None":
         """With smaller tiles along the axis where that adds the least work for what it saves."""
-        now = size(self.padded)
+        now = size(self)
         options = [
-            (math.log(split.cost / self.cost) / math.log(now / then), axis, split)
+            (math.log(split.cost / self.cost) / math.log(now / size(split)), axis, split)
             for axis in range(len(self.shape))
-            if (split := self._finer_along(axis)) and (then := size(split.padded)) < now
+            if (split := self._finer_along(axis, size, now))
         ]
         return min(options)[-1] if options else None
 
@@ -67,15 +63,9 @@ class Split:
         calls = TILE_COST * math.prod(self.counts) / math.prod(self.lengths)
         return waste * (1 + cuts[-1] * NARROW / (self.lengths[-1] + NARROW)) + calls
 
-    def cores(self, within: Index) -> Iterator[Index]:
-        """The tiles without their margins, in the order of a file."""
-        runs = (
-            [slice(at, min(at + size, side.stop)) for at in range(side.start, side.stop, size)]
-            for side, size in zip(within, self.shape, strict=True)
-        )
-        return itertools.product(*runs)
-
-    def _finer_along(self, axis: int) -> "Split | None":
+    def _finer_along(
+        self, axis: int, size: Callable[["Split"], float], now: float
+    ) -> "Split | None":
         """With the next count of tiles along an axis that makes them smaller."""
         length, side = self.lengths[axis], self.shape[axis]
         least = max(self.margins[axis] // 2, 1)
@@ -83,7 +73,7 @@ class Split:
             side = _round(side - 1, math.floor)
             even = _round(-(-length // -(-length // side)), math.ceil)
             finer = replace(self, shape=(*self.shape[:axis], even, *self.shape[axis + 1 :]))
-            if finer.padded[axis] < self.padded[axis]:
+            if size(finer) < now:
                 return finer
         return None
 
@@ -92,15 +82,3 @@ def _round(side: int, rounding: Callable[[float], int]) -> int:
     """To four binary digits. Such a side has divisors of every size, for an output's chunks."""
     unit = 1 << max(side.bit_length() - 4, 0)
     return rounding(side / unit) * unit
-
-
-def margins_of(substages: Sequence[Substage]) -> tuple[int, ...]:
-    """For each array axis, the most that substages in a row read beyond a tile."""
-    each = (
-        [
-            margin + substage.layout.aligned(axis, 1, substage.stage.alignment) - 1
-            for axis, margin in enumerate(substage.margins)
-        ]
-        for substage in substages
-    )
-    return tuple(map(sum, zip(*each, strict=True)))

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 Index = tuple[slice, ...]
 
@@ -23,6 +23,18 @@ def inside(inner: Index, outer: Index) -> Index:
     """`inner`, counted from the corner of `outer`."""
     return tuple(
         slice(a.start - b.start, a.stop - b.start) for a, b in zip(inner, outer, strict=True)
+    )
+
+
+def moved(box: Index, offsets: Sequence[int]) -> Index:
+    return tuple(slice(s.start + n, s.stop + n) for s, n in zip(box, offsets, strict=True))
+
+
+def hull(boxes: Iterable[Index]) -> Index:
+    """The smallest box that holds them all."""
+    return tuple(
+        slice(min(side.start for side in sides), max(side.stop for side in sides))
+        for sides in zip(*boxes, strict=True)
     )
 
 

@@ -106,16 +106,20 @@ class Layout:
         return "S" in self.axes and self.shape[self.axes.index("S")] == 4
 
     @cached_property
+    def channels_and_alpha(self) -> tuple[Index, ...]:
+        """For each of them, the index that selects it and keeps every axis."""
+        return tuple(cut(self.index({}), self.of_one_channel.shape))
+
+    @cached_property
     def channels(self) -> tuple[Index, ...]:
-        """For each channel but alpha, the index that selects it and keeps every axis."""
-        counts = [
-            3 if self.axes[axis] == "S" and self.has_alpha else self.shape[axis]
-            for axis in self.channel_axes
-        ]
-        return tuple(
-            self.index({a: slice(i, i + 1) for a, i in zip(self.channel_axes, place, strict=True)})
-            for place in np.ndindex(*counts)
-        )
+        """Likewise, without alpha."""
+        alpha = self.alpha
+        return tuple(c for c in self.channels_and_alpha if not alpha or overlap(c, alpha) != c)
+
+    @cached_property
+    def of_one_channel(self) -> "Layout":
+        lengths = (1 if axis in self.channel_axes else n for axis, n in enumerate(self.shape))
+        return replace(self, shape=tuple(lengths))
 
     @property
     def alpha(self) -> Index | None:
@@ -135,9 +139,6 @@ class Layout:
         """A method's alignment, for each axis of the array."""
         steps = (1, alignment, alignment) if isinstance(alignment, int) else alignment
         return tuple(max(step, 1) for step in self.margins(steps))
-
-    def aligned(self, axis: int, length: int, alignment: Alignment) -> int:
-        return length + -length % self.alignments(alignment)[axis]
 
     def margins(self, reach: Sequence[int], frames: int = 0) -> tuple[int, ...]:
         """A reach along the grid's axes and through time, for each axis of the array."""

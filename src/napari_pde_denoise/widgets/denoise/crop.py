@@ -2,9 +2,12 @@
 
 from typing import Any
 
-from ...api import Progress, execute
+import numpy as np
+
+from ...api import Progress, execute, program_for
 from ...solver.grid import Array
-from ...solver.image.layout import Index, Layout, inside
+from ...solver.image.boxes import Index, inside
+from ...solver.image.layout import Layout
 from ...solver.image.source import Source
 from ...solver.plan import Plan
 from ...solver.result import Result
@@ -12,10 +15,8 @@ from ...solver.result import Result
 
 def surroundings(layout: Layout, plan: Plan, window: Index) -> Index:
     """All the pixels that can affect the window."""
-    if "S" in layout.axes:  # whole, or alpha could not be told from a colour
-        samples = layout.axes.index("S")
-        window = layout.index({samples: slice(0, layout.shape[samples])}, window)
-    return plan.surroundings(layout, window)
+    stand_in = Source(np.broadcast_to(np.float32(0), layout.shape), layout)
+    return program_for(stand_in, plan).surroundings(window)
 
 
 def run_crop(
@@ -37,6 +38,7 @@ def run_crop(
         if all(crop[a].start <= channel[a].start < crop[a].stop for a in layout.channel_axes)
     ]
     plan = Plan(tuple(plan.methods[n] for n in kept), tuple(plan.findings[n] for n in kept))
+    plan = plan.within(tuple(crop[axis] for axis in layout.smoothed_axes))
     pixels = source.read(crop)
     part = Source.of(pixels, layout.axes, layout.spacing)
     frames = window and inside(window, crop)

@@ -1,8 +1,6 @@
 """Keeps the unset settings estimated, in the background, for the form and the preview."""
 
 import threading
-from itertools import count
-from typing import Any
 
 import numpy as np
 from psygnal import Signal
@@ -20,7 +18,7 @@ class Planner:
 
     def __init__(self, source: Source) -> None:
         self.source = source
-        self._samples: dict[int, Sample] = {}
+        self._samples: list[Sample] = []
         self._last: tuple[Method, Plan] | None = None
         self._lock = threading.Lock()
 
@@ -30,27 +28,22 @@ class Planner:
             check_cancelled()
         try:
             if recheck and not self._unchanged():
-                self._samples, self._last = {}, None
+                self._samples, self._last = [], None
             if self._last is None or self._last[0] != method:
-                self._last = method, self._resolved(method)
+                self._samples = self._samples or self._new_samples()
+                self._last = method, Plan.of(self.source, method, samples=self._samples)
             return self._last[1]
         finally:
             self._lock.release()
 
+    def _new_samples(self) -> list[Sample]:
+        return [Sample.of(self.source, channel) for channel in self.source.layout.channels]
+
     def _unchanged(self) -> bool:
-        channels = self.source.layout.channels
         return all(
-            np.array_equal(old.patches, Sample.of(self.source, channels[n]).patches, equal_nan=True)
-            for n, old in self._samples.items()
+            np.array_equal(old.patches, Sample.of(self.source, old.channel).patches, equal_nan=True)
+            for old in self._samples
         )
-
-    def _resolved(self, method: Method) -> Plan:
-        channels = count()
-
-        def decide(part: Method, fresh: Sample) -> tuple[Method, dict[str, Any]]:
-            return part.decide(self._samples.setdefault(next(channels), fresh))
-
-        return Plan.of(self.source, method, decide)
 
 
 class Estimates:

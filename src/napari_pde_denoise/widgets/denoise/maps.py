@@ -1,27 +1,30 @@
 """A run's maps as arrays that are computed when they are looked at."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
+from ...api import program_for
+from ...solver.execution.in_memory import derive_in_memory
+from ...solver.execution.program import IMAGE, Program
 from ...solver.grid import Array
-from ...solver.image.layout import Index
+from ...solver.image.boxes import Index
 from ...solver.image.source import Source
-from ...solver.maps import derive_whole
 from ...solver.plan import Plan
 from ...solver.result import Result
 from ..layers.deferred import deferred, spilled
-from ..layers.results import RESIDUAL
+from ..layers.maps import RESIDUAL
 
 
 def maps_for(result: Result, source: Source, plan: Plan, wanted: Sequence[str]) -> dict[str, Any]:
     names = [name for name in wanted if name in result.maps]
     if isinstance(result.image, np.ndarray):
         records = {name: spilled(result.maps[name]) for name in plan.recorded}
-        after = Source(result.image, source.layout)
-        maps = {name: _map(name, after, plan, records) for name in names}
+        program = program_for(source, plan, result.image.dtype, result.recipe.rounding)
+        outputs = {IMAGE: result.image, **records}
+        maps = {n: records[n] if n in records else _derived(program, outputs, n) for n in names}
     else:
         maps = {name: result.maps[name] for name in names}
     if RESIDUAL in wanted:
@@ -45,14 +48,10 @@ def residual(source: Source, after: Any) -> Any:
     return deferred(source.layout, dtype, compute)
 
 
-def _map(name: str, after: Source, plan: Plan, records: dict[str, Array]) -> Any:
-    if name in records:
-        return records[name]
-    return deferred(after.layout, np.float32, partial(_derived, name, after, plan, records))
+def _derived(program: Program, outputs: dict[str, Array], name: str) -> Any:
+    pipelines = cache(partial(program.deriving, name))  # it may estimate from the pixels
 
+    def frame(index: Index) -> Array:
+        return derive_in_memory(program, pipelines(), outputs, index)
 
-def _derived(
-    name: str, after: Source, plan: Plan, records: dict[str, Array], frame: Index
-) -> Array:
-    part = Source.of(after.read(frame), after.layout.axes, after.layout.spacing)
-    return derive_whole(name, part, plan, {key: each[frame] for key, each in records.items()})
+    return deferred(program.source.layout, program.maps[name].dtype, frame)

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from ... import files
-from ...api import Progress, execute
+from ...api import Progress, execute, program_for
 from ...files import memory_limit
 from ...files.image import ImageFile
 from ...processing.budget import run_bytes
 from ...solver.execution.block import fitted
 from ...solver.grid import Array
-from ...solver.image.layout import inside
+from ...solver.image.boxes import inside
 from ...solver.image.source import Source
 from ...solver.method import Method
 from ...solver.plan import Plan
@@ -24,8 +24,9 @@ from ...solver.recipe import Recipe
 from ...solver.result import Result
 from ..layers.deferred import spilled
 from ..layers.large import loaded
+from ..layers.maps import RESIDUAL
 from ..layers.regions import Region
-from ..layers.results import RESIDUAL, Outcome
+from ..layers.results import Outcome
 from .crop import run_crop, surroundings
 from .estimates import Planner
 from .maps import maps_for, residual
@@ -97,7 +98,7 @@ def _written(
         path,
         Recipe(plan.method, layout.axes, layout.spacing),
         dtype=source.output_type(request.dtype),
-        maps=[name for name in plan.maps if name in request.maps],
+        maps=[name for name in program_for(source, plan).maps if name in request.maps],
         overwrite=True,  # the file dialog has asked
         progress=progress,
         cancel=cancel,
@@ -129,5 +130,5 @@ def _within_region(request: Request, plan: Plan, region: Region, progress: Progr
     }
     if RESIDUAL in request.maps:
         maps[RESIDUAL] = residual(Source.of(before, source.layout.axes), image)
-    recipe = Recipe(plan.method, source.layout.axes, source.layout.spacing, result.recipe.dtype)
+    recipe = replace(result.recipe, method=plan.method)
     return Outcome(image, maps, recipe, result.info, [side.start for side in shown])
