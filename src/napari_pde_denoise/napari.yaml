@@ -130,7 +130,7 @@ contributions:
       layer_types: ["image+", "surface?"]
       filename_extensions: [
         ".tif", ".tiff", ".btf", ".ome.tif", ".ome.tiff", ".ome.btf", ".png", ".nii", ".nii.gz",
-        ".npy", ".zarr", ".ome.zarr",
+        ".npy", ".zarr", ".ome.zarr", ".dcm", ".dicom",
       ]
   sample_data:
     - command: napari-pde-denoise.sample_cells

@@ -1,5 +1,7 @@
 """The Batch widget, from choosing files to the files it writes."""
 
+import csv
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -72,10 +74,12 @@ def test_auto_for_each_file_of_a_folder(batch, press, tmp_path, monkeypatch):
     assert press() == {"a.tif": "written", "b.tif": "failed", "c.png": "written"}
     assert batch.status.value.startswith("2 written, 1 failed of 3.")
     batch.table.grid.setCurrentCell(1, 0)
-    assert "cannot be read" in batch.table.details.value
+    assert "cannot be read" in batch.table.details.toPlainText()
     for name, data in images.items():
         saved = read(tmp_path / "in-denoised" / name).data
         assert_array_equal(saved, pde.denoise(data, dtype=np.uint16).image, strict=True)
+    with (tmp_path / "in-denoised" / "denoise-log.csv").open(encoding="utf-8") as file:
+        assert [row["status"] for row in csv.DictReader(file)] == ["written", "failed", "written"]
 
 
 def test_a_results_recipe_leaves_each_file_its_axes(batch, press, result_of, tmp_path):
@@ -83,7 +87,7 @@ def test_a_results_recipe_leaves_each_file_its_axes(batch, press, result_of, tmp
     movie = ImageFile(noisy(4, 20, 24) // 3, "TYX", (2, 2), "µm")
     write(tmp_path / "movie.tif", movie)
     batch.places.input.value = str(tmp_path / "*.tif")
-    batch.format.value = ".ome.zarr"
+    batch.format.value, batch.methods.anew.value = ".ome.zarr", False
     press()
     path = tmp_path / "denoised" / "movie.ome.zarr"
     contrast = result.metadata["pde_denoise"]["recipe"]["method"]["settings"]["contrast"]
@@ -97,6 +101,53 @@ def test_a_results_recipe_leaves_each_file_its_axes(batch, press, result_of, tmp
     batch.overwrite.value = True
     assert press() == {"movie.tif": "written"}
     assert read_recipe(path).method == pde.denoise(movie.data, QUICK, axes="TYX").method
+
+
+@pytest.mark.parametrize("source", ["result", "tuned.json", "tuned.tif"])
+def test_the_noise_is_estimated_for_each_file_unless_asked_otherwise(
+    batch, press, result_of, tmp_path, monkeypatch, source
+):
+    result = result_of(noisy(40, 48) // 8, QUICK)
+    if source == "result":
+        batch.methods.result.value = result
+    else:
+        recipe = pde.Recipe.from_dict(result.metadata["pde_denoise"]["recipe"])
+        recipe.save(tmp_path / "tuned.json")
+        write(tmp_path / "tuned.tif", ImageFile(result.data, "YX"), recipe)
+        monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (tmp_path / source, ""))
+        batch.methods.load_button.native.click()
+    write(tmp_path / "in" / "a.tif", ImageFile(data := noisy(40, 48), "YX"))
+    batch.places.input.value, output = str(tmp_path / "in"), tmp_path / "in-denoised" / "a.tif"
+    assert (
+        batch.methods.note.value
+        == "Perona-Malik (time 0.5 px², contrast estimated, conductance rational)"
+    )
+    assert press() == {"a.tif": "written"}
+    assert read_recipe(output).method == pde.denoise(data, QUICK).method
+
+    batch.overwrite.value = "redo"
+    assert press() == {"a.tif": "skipped"}
+    batch.methods.anew.value = False
+    assert press() == {"a.tif": "written, see note"}
+    batch.table.grid.setCurrentCell(0, 0)
+    assert "Much of the noise may remain" in batch.table.details.toPlainText().splitlines()[0]
+
+
+def test_a_loaded_recipe_can_be_cleared(batch, tmp_path):
+    pde.Recipe(QUICK).save(tmp_path / "a.json")
+    batch.methods.load(tmp_path / "a.json")
+    assert batch.methods.method == QUICK
+    batch.methods.clear_button.native.click()
+    assert batch.methods.method == pde.Auto()
+
+
+def test_the_table_takes_the_height_that_is_left(batch):
+    heights = []
+    for height in (600, 900):
+        batch.native.resize(320, height)
+        batch.native.grab()  # which lays it out, though it is not shown
+        heights.append(batch.table.grid.height())
+    assert heights[1] - heights[0] >= 250
 
 
 def test_axes_that_the_user_had_to_name_go_with_the_recipe(batch, result_of):

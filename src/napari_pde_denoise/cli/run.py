@@ -132,6 +132,10 @@ def run(
             "Keep a table of each file's findings, recipe and check. A resumed batch adds to it.",
         ),
     ] = None,
+    no_check: Annotated[
+        bool,
+        option("--no-check", "", OUTPUT_PANEL, "Skip the check of what each run removed."),
+    ] = False,
     memory: Annotated[
         str | None,
         option(
@@ -185,6 +189,7 @@ def run(
         skip_existing or redo_changed,
         compression,
         redo_changed,
+        check=not no_check,
     )
     number = int(series) if series and series != "all" else None
     output = output.expanduser()

@@ -76,7 +76,7 @@ def find(
             _add_entries(found, sorted(map(Path, matches)), series)
         if len(found.items) == before:
             raise ValueError(f"There is no image in {name}.")
-    if output is not None and output.is_dir():
+    if output is not None and exists(output) and output.is_dir():
         _leave_out_outputs(found, output.resolve(), {Path(name).expanduser() for name in names})
     items = _distinct(found.items, whole_sets=every_series or series is not None)
     found.items = [each for item in items for each in (_split(item) if every_series else [item])]

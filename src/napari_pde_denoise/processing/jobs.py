@@ -81,6 +81,7 @@ class Batch:
     skip_existing: bool = False
     compression: str | None = None  # of TIFF, or "none"; by default each input's own
     redo_changed: bool = False  # with `skip_existing`: replace outputs made with another recipe
+    check: bool = True  # whether to search what each run removed for structure
 
     def __post_init__(self) -> None:
         """A mistake in an option is reported once, and not for every file."""
@@ -172,6 +173,13 @@ class Batch:
             *map(Remark, losses(job.path, image, dtype)),
             *remarks.on_output(image, result),
         ]
+        if self.check:
+            from .checking import checked  # the search is slow to import
+
+            if verdict := checked(image, result, job.path):
+                hint = "" if verdict.is_chance else "`pde-denoise check` lists the places."
+                after.append(Remark(verdict.line, hint))
+                update(check=verdict.line, measures=verdict.record)
         update(
             status=Status.WRITTEN,
             share=1.0,

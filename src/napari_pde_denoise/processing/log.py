@@ -109,7 +109,7 @@ def _as_written(column: str, text: str) -> str | float:
 def _row(job: Job) -> Row:
     def said(warning: bool) -> str:
         texts = (each.text for each in job.remarks if each.warning == warning)
-        return " ".join(text for text in texts if text and text not in job.findings)
+        return " ".join(text for text in texts if text and text not in (*job.findings, job.check))
 
     row = {
         "input": str(job.item.path.absolute()),
@@ -128,4 +128,4 @@ def _row(job: Job) -> Row:
         "version": installed_version(),
         "time": datetime.now().astimezone().isoformat(timespec="seconds"),
     }
-    return row | {f"check {name}": value for name, value in job.measures.items()}
+    return row | {f"check_{name}": value for name, value in job.measures.items()}

@@ -2,9 +2,12 @@
 
 import dask.array as da
 import nibabel
+import npe2
 import numpy as np
 import pytest
 import tifffile
+import zarr
+from files.examples import write_slices
 from napari.components import ViewerModel
 from napari.layers._layer_actions import _split_stack
 from numpy.testing import assert_allclose, assert_array_equal
@@ -16,6 +19,9 @@ from napari_pde_denoise.files import ImageFile, read, read_recipe, write
 from napari_pde_denoise.widgets.denoise.run import Storage
 from napari_pde_denoise.widgets.parts.panel import PLUGIN
 from napari_pde_denoise.widgets.saving.writer import write_layers
+
+# The writer repeats each refusal as a warning, since napari swallows its errors.
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:.*test_saving")
 
 
 @pytest.fixture
@@ -97,7 +103,7 @@ def test_channels_become_one_file(viewer, widget, run, noisy, quick, save, tmp_p
     viewer.open(tmp_path / "in.tif")
     _split_stack(viewer.layers)
     *channels, untouched = viewer.layers
-    results = []
+    results, widget.scope.switch.value = [], False
     for n, channel in reversed(list(enumerate(channels))):
         viewer.layers.selection.active = channel
         widget.picker.put(quick.replace(time=1 + n))
@@ -112,6 +118,87 @@ def test_channels_become_one_file(viewer, widget, run, noisy, quick, save, tmp_p
     assert_array_equal(pde.denoise(data, read_recipe(path)).image, saved.data)
     with tifffile.TiffFile(path) as tiff:
         assert tiff.pages[0].photometric == tifffile.PHOTOMETRIC.MINISBLACK
+
+
+@pytest.mark.parametrize("suffix", [".tif", ".ome.tif", ".ome.zarr"])
+def test_all_channels_are_saved_as_they_look(viewer, widget, run, noisy, save, tmp_path, suffix):
+    data, names = noisy(2, 3, 20, 24), ("DAPI", "GFP")
+    image = ImageFile(data, "CZYX", (2, 1, 1), "µm", channel_names=names)
+    write(tmp_path / "in.ome.zarr", image)
+    first, second = viewer.open(tmp_path / "in.ome.zarr", plugin=PLUGIN)
+    run(widget)
+    first.colormap, second.colormap, second.contrast_limits = "cyan", "#ff8000", (900, 2100)
+    path = save(f"out{suffix}")
+    assert "with 2 channels" in widget.status.value
+
+    saved = read(path)
+    assert (saved.channel_names, saved.channel_colours) == (names, ("00FFFF", "FF8000"))
+    assert saved.channel_windows[1] == (900, 2100)
+    again = pde.denoise(data, read_recipe(path)).image
+    assert_array_equal(saved.data.transpose([saved.axes.index(a) for a in "CZYX"]), again)
+    widget.recipes.menu.actions()[4].trigger()
+    assert QApplication.clipboard().text() == pde.methods_text(path)
+
+
+def test_no_way_of_saving_replaces_a_part_of_a_source(
+    viewer, widget, run, noisy, save, tmp_path, notifications
+):
+    group = zarr.create_group(tmp_path / "g.zarr")
+    for name in ("raw", "labels"):
+        group.create_array(name, data=noisy(20, 24))
+    planes = [tmp_path / f"z{number}.tif" for number in range(5)]
+    for path in (*planes, tmp_path / "other.tif"):
+        tifffile.imwrite(path, noisy(20, 24))
+
+    def contents():
+        return {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+
+    before = contents()
+    viewer.open(tmp_path / "other.tif", plugin="napari")
+    for paths, target in (([tmp_path / "g.zarr/raw"], "g.zarr"), (planes, "z2.tif")):
+        (source,) = viewer.open(paths, stack=len(paths) > 1, plugin="napari")
+        result = run(widget)["result"]
+        viewer.layers.remove(source)
+        viewer.layers.selection.active = result
+        for name in (target, "other.tif"):
+            notifications.clear()
+            save(name)
+            widget.recipes.menu.actions()[0].trigger()  # the dialog gives the same name again
+            assert ["an input" in note.message for note in notifications] == [True, True]
+            with pytest.warns(UserWarning, match="an input"), pytest.raises(ValueError, match="an"):
+                write_layers(str(tmp_path / name), [result.as_layer_data_tuple()])
+    assert contents() == before
+
+
+def test_a_result_outlives_its_sources_file(viewer, widget, run, noisy, save, tmp_path):
+    write(tmp_path / "in.tif", ImageFile(noisy(20, 24), "YX"))
+    viewer.open(tmp_path / "in.tif", plugin="napari")
+    result = run(widget)["result"]
+    (tmp_path / "in.tif").rename(tmp_path / "moved.tif")
+    assert_array_equal(read(save("out.tif")).data, np.rint(result.data))
+
+
+def test_dicom_is_saved_only_on_request_and_says_whom_it_names(
+    viewer, widget, run, noisy, save, tmp_path, monkeypatch
+):
+    write_slices(tmp_path / "ct", noisy(3, 20, 24))
+    viewer.open(tmp_path / "ct", plugin=PLUGIN)
+    result, suggested = run(widget)["result"], []
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *a: (suggested.append(a[2]), ""))
+    widget.save_button.native.click()
+    assert suggested[0].endswith("ct-denoised.nii.gz")
+    saved = read(save("name.dcm", "NIfTI (*.nii.gz *.nii)"))
+    assert_array_equal(saved.data, np.rint(result.data))
+    assert "identity" in widget.status.value
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["ct", "name.dcm"]
+
+
+def test_napari_keeps_its_own_saving_whichever_plugin_it_finds_first(tmp_path):
+    manager = npe2.PluginManager()
+    for name in (PLUGIN, "napari"):
+        manager.register(npe2.PluginManifest.from_distribution(name))
+    for name, plugin in {"a.png": "napari", "a.tif": "napari", "a.nii": PLUGIN}.items():
+        assert manager.get_writer(name, ["image"])[0].plugin_name == plugin
 
 
 @pytest.mark.parametrize("other", [{"scale": (2, 2)}, {"units": ("nm", "nm")}])

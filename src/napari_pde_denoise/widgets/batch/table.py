@@ -4,21 +4,27 @@ import html
 from collections.abc import Sequence
 
 from qtpy.QtGui import QColor
-from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
+from qtpy.QtWidgets import (
+    QAbstractItemView,
+    QHeaderView,
+    QPlainTextEdit,
+    QSizePolicy,
+    QTableWidget,
+    QTableWidgetItem,
+)
 
 from ...processing.jobs import Job, Status
-from ..parts.display import Holder
-from ..parts.layout import Column, Note
+from ..parts.layout import Column
 
-ROWS_IN_SIGHT = 7
+FEWEST_ROWS, DETAIL_LINES = 4, 7
 FAILURE, WARNING = "#e8702a", "#e69f00"
 
 
 class JobTable(Column):
-    """Under it stands all that is known of the selected row."""
+    """It fills the height that is left. Under it stands all that is known of the selected row."""
 
     def __init__(self) -> None:
-        self.grid, self.details = QTableWidget(0, 2), Note()
+        self.grid, self.details = QTableWidget(0, 2), QPlainTextEdit()
         self.grid.setHorizontalHeaderLabels(["File", "Status"])
         self.grid.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
         self.grid.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
@@ -31,8 +37,15 @@ class JobTable(Column):
         columns.resizeSection(1, self.grid.fontMetrics().horizontalAdvance(" written, see note "))
         rows.hide()
         rows.setDefaultSectionSize(self.grid.fontMetrics().height() + 6)
-        self.grid.setFixedHeight((ROWS_IN_SIGHT + 2) * rows.defaultSectionSize())
-        super().__init__(Holder(self.grid), self.details)
+        self.grid.setMinimumHeight((FEWEST_ROWS + 1) * rows.defaultSectionSize())
+        self.grid.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
+        self.details.setReadOnly(True)
+        self.details.setFixedHeight(DETAIL_LINES * self.details.fontMetrics().height())
+        super().__init__()
+        self.native.layout().addWidget(self.grid, 1)
+        self.native.layout().addWidget(self.details)
+        self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        self.details.hide()
         self.jobs: list[Job] = []
         self.grid.currentCellChanged.connect(lambda *_: self._show_details())
 
@@ -46,7 +59,7 @@ class JobTable(Column):
             for column, text in enumerate((_name(job), _status(job))):
                 cell = QTableWidgetItem(text)
                 cell.setToolTip(f"<p>{html.escape(_account(job))}</p>".replace("\n", "<br>"))
-                if column and (job.error or has_warning(job)):
+                if column and (job.error or job.has_warning):
                     cell.setForeground(QColor(FAILURE if job.error else WARNING))
                 self.grid.setItem(row, column, cell)
             if job.status is Status.RUNNING:
@@ -55,11 +68,10 @@ class JobTable(Column):
 
     def _show_details(self) -> None:
         row = self.grid.currentRow()
-        self.details.say(_account(self.jobs[row]) if 0 <= row < len(self.jobs) else "")
-
-
-def has_warning(job: Job) -> bool:
-    return any(remark.warning for remark in job.remarks)
+        text = _account(self.jobs[row]) if 0 <= row < len(self.jobs) else ""
+        if text != self.details.toPlainText():  # or it would scroll back while it is being read
+            self.details.setPlainText(text)
+        self.details.setVisible(bool(text))
 
 
 def _name(job: Job) -> str:
@@ -69,12 +81,16 @@ def _name(job: Job) -> str:
 def _status(job: Job) -> str:
     if job.status is Status.RUNNING:
         return f"{job.share:.0%}" if job.share else "estimating"
-    return job.status.value + ", see note" * has_warning(job)
+    if job.other_recipe:
+        return "other recipe"
+    return job.status.value + ", see note" * job.has_warning
 
 
 def _account(job: Job) -> str:
-    lines = [f"{_name(job)} to {job.path.parent.name}/{job.path.name}", job.geometry]
-    lines += [remark.text for remark in job.remarks]
-    lines.append("The output exists already." * (job.status is Status.SKIPPED))
-    lines.append("" if job.error is None else str(job.error) or type(job.error).__name__)
+    """What went wrong comes first."""
+    lines = ["" if job.error is None else str(job.error) or type(job.error).__name__]
+    lines += [remark.text for remark in job.remarks if remark.warning]
+    lines += [f"{_name(job)} to {job.path.parent.name}/{job.path.name}", job.geometry]
+    lines += [remark.text for remark in job.remarks if not remark.warning]
+    lines.append("Skipped, since the output exists already." * (job.status is Status.SKIPPED))
     return "\n".join(filter(None, lines))

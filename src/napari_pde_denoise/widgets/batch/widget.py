@@ -13,6 +13,7 @@ from qtpy.QtCore import QTimer
 from ...methods.auto import Auto
 from ...processing.batch import Found, find
 from ...processing.jobs import Batch, Job, Status
+from ...processing.log import Log, log_in
 from ..parts import task
 from ..parts.axes_box import PADDING_HELP
 from ..parts.fields import numbers
@@ -21,11 +22,17 @@ from ..parts.panel import Panel
 from ..parts.task_bar import REFRESH_MILLISECONDS, TaskBar
 from ..parts.warm_up import warm_up
 from ..saving.dialog import FORMATS, TYPES
+from ..saving.signals import tidying_on_signals
 from .method_box import MethodBox
 from .places import Places
-from .table import JobTable, has_warning
+from .table import JobTable
 
 PAUSE_MILLISECONDS = 200  # for typing to settle
+REDO = "redo"
+FORMAT_HELP = (
+    "By default each output has its input's format, but DICOM becomes NIfTI or TIFF, and JPEG "
+    "becomes PNG. Choose DICOM for a derived series; it alone carries the patient's identity."
+)
 HINT = "Choose the files or the folder to denoise."
 
 
@@ -34,11 +41,13 @@ class BatchWidget(Panel):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
-        self.listing, self.work = self.task(), self.task()
+        self.listing, self.work = self.task(), tidying_on_signals(self.task())
         self.places, self.methods, self.table = Places(), MethodBox(self), JobTable()
         formats = {f"{name} ({ends[0]})": ends[0] for name, ends in FORMATS.items()}
         self.format = Choice({"As each input": None} | formats)
-        self.overwrite = Choice({"Skip the file": False, "Overwrite it": True})
+        self.overwrite = Choice(
+            {"Skip the file": False, "Redo if its recipe differs": REDO, "Overwrite it": True}
+        )
         self.dtype = Choice({"Automatic": None} | {name: name for name in TYPES})
         self.axes, self.every_series = LineEdit(), CheckBox(text="Every series", value=True)
         self.axes.native.setPlaceholderText("as each file says")
@@ -55,7 +64,7 @@ class BatchWidget(Panel):
         self.form = Column(
             self.places,
             self.methods,
-            Row("Format", self.format, help="DICOM becomes NIfTI or TIFF, and JPEG becomes PNG."),
+            Row("Format", self.format, help=FORMAT_HELP),
             Row("If it exists", self.overwrite, help="What to do about an output that is there."),
             self.more,
         )
@@ -63,10 +72,12 @@ class BatchWidget(Panel):
         self.run_button = button("Run", self.run, "Denoise each file into the output folder.")
         self.run_button.native.setStyleSheet("QPushButton { font-weight: bold; }")
         self.body.extend([self.form, self.table])
+        self.fill_height()
         self.footer.extend([self.status, self.progress, self.run_button])
 
         self._jobs: list[Job] = []  # the worker replaces its entries as it goes
         self._batch: Batch | None = None
+        self._log: Path | None = None
         self._pause, self._refresh = QTimer(self.native), QTimer(self.native)
         self._pause.setSingleShot(True)
         self._pause.timeout.connect(self._find_files)
@@ -89,13 +100,14 @@ class BatchWidget(Panel):
         if (batch := self._batch) is None or self.running:
             return
         jobs = self._jobs = [Job(job.item, job.path) for job in self._jobs]
+        log = self._log = log_in(jobs[0].path.parent)
 
         def work(control: task.Job) -> None:
             def changed(number: int, job: Job) -> None:
                 jobs[number] = job
                 control.share = (number + job.share) / len(jobs)
 
-            batch.run(jobs, changed, control.cancel)
+            Log(log).running(batch, jobs, changed, cancel=control.cancel)
 
         self.work.start(work, lambda _: None)
         self._refresh.start(REFRESH_MILLISECONDS)
@@ -128,8 +140,9 @@ class BatchWidget(Panel):
                 axes=self.axes.value.strip() or None,
                 padding=numbers(self.padding.value, "Padding") or None,
                 dtype=self.dtype.value,
-                overwrite=self.overwrite.value,
-                skip_existing=not self.overwrite.value,
+                overwrite=self.overwrite.value is True,
+                skip_existing=self.overwrite.value is not True,
+                redo_changed=self.overwrite.value == REDO,
             )
         except ValueError as error:
             self._refuse(error)
@@ -137,7 +150,7 @@ class BatchWidget(Panel):
         folder, suffix, every = self.places.folder, self.format.value, self.every_series.value
 
         def work(_: task.Job) -> tuple[Found, list[Job]]:
-            found = find(names, every_series=every)
+            found = find(names, every_series=every, output=folder)
             return found, batch.jobs(found.items, folder, suffix)
 
         self.status.say("Looking at the files…")
@@ -147,10 +160,11 @@ class BatchWidget(Panel):
         self._batch, (found, self._jobs) = batch, listed
         self.table.put(self._jobs)
         there = sum(job.path.exists() for job in self._jobs)
-        fate = "overwritten" if batch.overwrite else "skipped"
+        fate = {False: "skipped", REDO: "redone if their recipe differs", True: "overwritten"}
         self.status.say(
             f"{len(self._jobs)} to denoise into {self._jobs[0].path.parent}."
-            + f" {there} of the outputs exist, and will be {fate}." * bool(there)
+            + f" {there} of the outputs exist, and will be {fate[self.overwrite.value]}."
+            * bool(there)
             + _passed_over(found.strays)
         )
         self._show_state()
@@ -165,8 +179,15 @@ class BatchWidget(Panel):
         counts = Counter(job.status for job in jobs)
         ends = (Status.WRITTEN, Status.SKIPPED, Status.FAILED, Status.CANCELLED)
         tally = ", ".join(f"{counts[end]} {end}" for end in ends if counts[end] or end is ends[0])
-        notable = any(job.error or has_warning(job) for job in jobs)
-        self.status.say(f"{tally} of {len(jobs)}." + " Click a row for the reason." * notable)
+        others = sum(job.other_recipe for job in jobs)
+        notable = any(job.error or job.has_warning for job in jobs)
+        logged = self._log.name if over and self._log and self._log.exists() else ""
+        self.status.say(
+            f"{tally} of {len(jobs)}."
+            + f" {others} of the skipped outputs came from another recipe." * bool(others)
+            + " Click a coloured row for the reason." * notable
+            + f" The output folder has a log, {logged}." * bool(logged)
+        )
         if over:
             self._refresh.stop()
         self._show_state()

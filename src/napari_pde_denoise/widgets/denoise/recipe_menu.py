@@ -1,18 +1,19 @@
 """Saves, loads and copies recipes."""
 
 from collections.abc import Callable
-from pathlib import Path
 
 from magicgui.widgets import PushButton
 from psygnal import Signal
 from qtpy.QtGui import QAction
-from qtpy.QtWidgets import QApplication, QFileDialog, QMenu
+from qtpy.QtWidgets import QApplication, QMenu
 
-from ... import files
+from ...files import read_recipe
+from ...processing.methods_text import methods_text
 from ...processing.snippets import command_line, python_call
 from ...solver.recipe import Recipe
 from ..parts.layout import explain
 from ..parts.task import notify
+from ..saving.recipes import ask_recipe, save_recipe
 
 # (whether estimates are to be filled in, what to do with the recipe once it is known)
 Supplier = Callable[[bool, Callable[[Recipe], None]], None]
@@ -24,7 +25,7 @@ class RecipeMenu(PushButton):
 
     def __init__(self, supply: Supplier) -> None:
         super().__init__(text="Recipe")
-        explain(self, "Repeat these settings later, in Python, or on a folder of files.")
+        explain(self, "Repeat these settings later or in Python, or describe them for a paper.")
         self._supply = supply
         self.menu = QMenu(self.native)
         for text, action in {
@@ -32,6 +33,7 @@ class RecipeMenu(PushButton):
             "Load…": self._load,
             "Copy as Python": lambda: self._copy(python_call),
             "Copy as a command": lambda: self._copy(command_line),
+            "Copy methods text": self._copy_methods_text,
         }.items():
             self.menu.addAction(text, action)
         self.menu.addSeparator()
@@ -46,37 +48,37 @@ class RecipeMenu(PushButton):
 
     def _with_recipe(self, use: Callable[[Recipe], None]) -> None:
         portable = self.portable.isChecked()
+        self._request(self.fixed.isChecked(), lambda r: use(r.portable() if portable else r))
+
+    def _request(self, fixed: bool, use: Callable[[Recipe], None]) -> None:
         try:
-            self._supply(self.fixed.isChecked(), lambda r: use(r.portable() if portable else r))
+            self._supply(fixed, use)
         except (ValueError, OSError) as error:
             notify(error)
 
     def _copy(self, write: Callable[[Recipe], str]) -> None:
-        def copy(recipe: Recipe) -> None:
-            if clipboard := QApplication.clipboard():
-                clipboard.setText(write(recipe))
-                self.remarked.emit("Copied to the clipboard.")
+        self._with_recipe(lambda recipe: self._to_clipboard(write(recipe)))
 
-        self._with_recipe(copy)
+    def _copy_methods_text(self) -> None:
+        """It tells what ran on this image, whatever the two boxes below it say."""
+        self._request(True, lambda recipe: self._to_clipboard(methods_text(recipe)))
+
+    def _to_clipboard(self, text: str) -> None:
+        if clipboard := QApplication.clipboard():
+            clipboard.setText(text)
+            self.remarked.emit("Copied to the clipboard.")
 
     def _save(self) -> None:
         def save(recipe: Recipe) -> None:
-            name, _ = QFileDialog.getSaveFileName(
-                self.native, "Save the recipe", "recipe.json", "Recipes (*.json)"
-            )
-            if name:
-                recipe.save(name)
-                self.remarked.emit(f"Saved {Path(name).name}.")
+            if path := save_recipe(self.native, recipe):
+                self.remarked.emit(f"Saved {path.name}.")
 
         self._with_recipe(save)
 
     def _load(self) -> None:
-        name, _ = QFileDialog.getOpenFileName(
-            self.native, "Load a recipe", "", "Recipes (*.json);;Denoised images (*)"
-        )
-        if name:
+        if path := ask_recipe(self.native):
             try:
-                recipe = files.read_recipe(name)
+                recipe = read_recipe(path)
             except (ValueError, OSError) as error:
                 notify(error)
             else:

@@ -15,6 +15,7 @@ from ..parts.panel import Panel
 from ..parts.task import notify
 from .dialog import ask_path
 from .export import Export
+from .signals import tidying_on_signals
 
 
 class SaveButton(PushButton):
@@ -26,23 +27,28 @@ class SaveButton(PushButton):
         super().__init__(text="Save…")
         explain(
             self,
-            "Save the selected result or map, with its calibration and recipe. Several selected "
-            "results become the channels of one file.",
+            "Save the selected result or map, with its calibration and recipe. The channels of a "
+            "result, or several selected results, go into one file with the colours on screen.",
         )
-        self.task = panel.task()
+        self.task = tidying_on_signals(panel.task())
 
     def save(self, layers: Sequence[Image], dtype: Any) -> None:
         try:
             export = Export.of(layers, dtype)
+            path = ask_path(self.native, layers)
         except ValueError as error:
             notify(error)
             return
-        if path := ask_path(self.native, layers):
+        if path:
             self.task.start(
                 lambda job: export.write(path, job.progress, job.cancel),
-                partial(self._saved, path, export.image.data.dtype),
+                partial(self._saved, path, export),
             )
 
-    def _saved(self, path: Path, dtype: Any, remarks: list[str]) -> None:
+    def _saved(self, path: Path, export: Export, remarks: list[str]) -> None:
         update_save_history(str(path))
-        self.remarked.emit("\n".join([f"Saved {path.name} as {dtype}.", *remarks]))
+        count = len(export.arrays)
+        saved = f"Saved {path.name} as {export.image.data.dtype}"
+        self.remarked.emit(
+            "\n".join([saved + f", with {count} channels" * (count > 1) + ".", *remarks])
+        )

@@ -10,20 +10,26 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from ... import files
-from ...files.image import PER_CHANNEL, ImageFile, with_fitting_channels
+from ...api import leaving_out
+from ...files.guard import check_not_an_input as check_path
+from ...files.image import ImageFile
 from ...files.lazy_arrays import block_shape, chunk_shape
 from ...files.losses import losses
+from ...files.writing import creating_all, watch_over
 from ...methods.gaussian import Gaussian
 from ...solver.compose import PerChannel
 from ...solver.execution.block import fitted
+from ...solver.execution.threads import cancellable
 from ...solver.grid import Array
 from ...solver.image.source import unmasked
 from ...solver.recipe import Recipe
-from ..layers.calibration import described
+from ..layers.calibration import described, joined
 from ..layers.geometry import source_of
-from ..layers.lineage import account_of, is_map, is_output, is_preview, recipe_of
+from ..layers.lineage import account_of, is_map, is_preview, is_result, recipe_of, whole_recipe_of
 from ..layers.origin import Origin
+from ..layers.results import Choices
+from .guard import files_of, open_inputs
+from .looks import as_on_screen
 
 PIECE_PIXELS = 1 << 22
 
@@ -35,7 +41,8 @@ class Export:
     image: ImageFile  # its data is a `Header`
     arrays: Sequence[Any]
     recipe: Recipe | None
-    inputs: Sequence[Origin]  # whose files must not be replaced
+    asked: Recipe | None  # the recipe before its estimates were filled in
+    inputs: Sequence[Path]  # the files that must not be replaced
     remarks: Sequence[str]
 
     @classmethod
@@ -49,22 +56,26 @@ class Export:
         dtype = np.dtype(dtype or np.result_type(*own)).newbyteorder("=")
         image = origins[layers[0]].image
         if len(layers) > 1:
-            image = _as_channels([origins[each].image for each in layers], map(_name, layers))
-        elif is_map(layers[0]):
-            image = image.for_other_values()
+            image = joined([origins[each] for each in layers], map(_name, layers))
+            read = (each for origin in origins.values() for each in origin.image.inputs)
+            image = replace(image, inputs=tuple(dict.fromkeys(read)))
+        image = image.for_other_values() if is_map(layers[0]) else as_on_screen(image, layers)
+        recipe, on_recipe = _recipe(layers, image, dtype)
+        remarks = [*image.geometry_remarks, on_recipe, *(_caveat(layer, dtype) for layer in layers)]
         return cls(
             replace(image, data=replace(image.data, dtype=dtype)),
             [source_of(layer).data for layer in layers],
-            _recipe(layers, image, dtype),
-            [origins[layer] for layer in layers if is_output(layer)],
-            list(dict.fromkeys(filter(None, (_caveat(layer, dtype) for layer in layers)))),
+            recipe,
+            recipe and _as_asked(layers, recipe),
+            [*files_of(layers), *open_inputs()],
+            list(dict.fromkeys(filter(None, remarks))),
         )
 
     def write(
         self, path: Path, progress: Callable[[float], object], cancel: threading.Event
     ) -> list[str]:
-        """Replaces a file that exists. Gives remarks on what the file lacks."""
-        check_not_an_input(path, self.inputs)
+        """Replaces a file that exists. Gives remarks on its geometry, and on what it lacks."""
+        check_path(path, self.inputs)
         dtype = self.image.data.dtype
         parts = [_converted(array, dtype) for array in self.arrays]
         data = parts[0]
@@ -73,14 +84,19 @@ class Export:
 
             data = da.stack(parts, self.image.axes.index("C"))
         image = replace(self.image, data=data)
-        files.write(path, image, self.recipe, overwrite=True, progress=progress, cancel=cancel)
+        # Layers that are all in memory can still be saved after their source has been moved.
+        lazy = next((each for each in self.arrays if not isinstance(each, np.ndarray)), None)
+        watch = watch_over(replace(image, data=self.arrays[0] if lazy is None else lazy), path)
+        with (
+            cancellable(cancel),
+            creating_all({path: image}, self.recipe, [path], watch, self.asked) as (target,),
+        ):
+            target.fill(progress)
         return [*self.remarks, *losses(path, image, dtype)]
 
 
 def check_not_an_input(path: Path, inputs: Sequence[Origin]) -> None:
-    for own in (origin.path for origin in inputs if origin.path and origin.path.exists()):
-        if path.exists() and path.samefile(own):
-            raise ValueError(f"{path} is an input, which is never replaced. Choose another name.")
+    check_path(path, [file for origin in inputs for file in origin.files])
 
 
 def _check_channels(origins: dict[Image, Origin]) -> None:
@@ -115,43 +131,43 @@ def _name(layer: Image) -> str:
     return account_of(layer).get("source", layer.name)
 
 
-def _channel_axis(axes: str) -> int:
-    """Just before the plane, where ImageJ has it."""
-    return max(len(axes) - 2, 0)
-
-
-def _with_channels(axes: str) -> str:
-    return f"{axes[: _channel_axis(axes)]}C{axes[_channel_axis(axes) :]}"
-
-
-def _as_channels(images: Sequence[ImageFile], names: Any) -> ImageFile:
-    first, at = images[0], _channel_axis(images[0].axes)
-    lists: dict[str, Any] = {
-        field: [next(iter(getattr(image, field)), None) for image in images]
-        for field in PER_CHANNEL
-    }
-    lists["channel_names"] = [a or b for a, b in zip(lists["channel_names"], names, strict=True)]
-    lists["channel_colours"] = [colour or "" for colour in lists["channel_colours"]]
-    lists["channel_windows"] = [image.window for image in images]
-    data = replace(first.data, shape=(*first.shape[:at], len(images), *first.shape[at:]))
-    axes = _with_channels(first.axes)
-    return with_fitting_channels(
-        replace(first, data=data, axes=axes, window=None, palette=None, **lists)
-    )
-
-
-def _recipe(layers: Sequence[Image], image: ImageFile, dtype: np.dtype[Any]) -> Recipe | None:
-    """One that gives the saved pixels from the source, if the channels were read alike."""
+def _recipe(
+    layers: Sequence[Image], image: ImageFile, dtype: np.dtype[Any]
+) -> tuple[Recipe | None, str]:
+    """One that gives the saved pixels from the source; or none, and perhaps a remark on why."""
+    if _are_one_run(layers) and (whole := whole_recipe_of(layers[0])):
+        return replace(whole, dtype=dtype.name), ""
     recipes = [recipe_of(layer) for layer in layers]
     made = list(filter(None, recipes))
     if len({(recipe.axes, recipe.spacing) for recipe in made}) != 1:
-        return None
+        return None, "No recipe is stored: the channels had different axes or spacings." * bool(
+            made
+        )
     recipe = replace(made[0], dtype=dtype.name)
     if len(layers) == 1:
-        return recipe
+        return recipe, ""
     methods = [each.method if each else Gaussian(sigma=0) for each in recipes]
     method = methods[0] if all(each == methods[0] for each in methods) else PerChannel(methods)
-    return replace(recipe, method=method, axes=recipe.axes and _with_channels(recipe.axes))
+    at = image.axes.index("C")
+    axes = recipe.axes and f"{recipe.axes[:at]}C{recipe.axes[at:]}"
+    return replace(recipe, method=method, axes=axes), ""
+
+
+def _are_one_run(layers: Sequence[Image]) -> bool:
+    """Whether they are all the channels of one run, in order; a lone result is that too."""
+    places = [account_of(layer).get("channels") for layer in layers]
+    if not all(places):
+        return len(layers) == 1
+    run = places[0]["run"]
+    own = [(place["run"], place["index"]) for place in places]
+    return own == [(run, index) for index in range(places[0]["count"])]
+
+
+def _as_asked(layers: Sequence[Image], recipe: Recipe) -> Recipe | None:
+    if not (_are_one_run(layers) and is_result(layers[0])):
+        return None
+    choices = Choices.of(layers[0], recipe)
+    return replace(recipe, method=leaving_out(choices.padding, choices.chosen))
 
 
 def _caveat(layer: Image, dtype: np.dtype[Any]) -> str:

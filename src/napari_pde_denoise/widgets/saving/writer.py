@@ -1,6 +1,7 @@
 """The writer behind File > Save Selected Layers."""
 
 import threading
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from ..parts.task import Task
 from ..parts.task_bar import TaskBar
 from .dialog import with_ending
 from .export import Export
+from .signals import tidying_on_signals
 
 LayerData = tuple[Any, dict[str, Any], str]
 
@@ -24,6 +26,18 @@ DIALOG_PIXELS = 360
 
 def write_layers(path: str, layers: Sequence[LayerData]) -> list[str]:
     """One image, or several as the channels of one. Gives no path if the user cancels."""
+    try:
+        return _written(path, layers)
+    except ValueError as error:
+        # From `layer.save`, napari swallows this error and says only that nothing was written.
+        warnings.warn(str(error), stacklevel=2)
+        raise
+
+
+def _written(path: str, layers: Sequence[LayerData]) -> list[str]:
+    for _, state, kind in layers:
+        if kind != "image":
+            raise ValueError(f"{state.get('name')} is a {kind} layer. Select only images to save.")
     images = [_layer(data, state) for data, state, _ in layers]
     export, target = Export.of(images), with_ending(Path(path), images)
     application: object = QApplication.instance()
@@ -47,7 +61,8 @@ def _layer(data: Any, state: dict[str, Any]) -> Image:
 
 def _with_progress(export: Export, path: Path) -> list[str] | None:
     """napari wants the file on return, so wait for the worker behind a dialog."""
-    task, dialog, loop = Task(), QDialog(QApplication.activeWindow()), QEventLoop()
+    task = tidying_on_signals(Task())
+    dialog, loop = QDialog(QApplication.activeWindow()), QEventLoop()
     content = Column(Note(f"Saving {path.name}…"), TaskBar(task))
     QVBoxLayout(dialog).addWidget(content.native)
     dialog.setWindowTitle("Save")
