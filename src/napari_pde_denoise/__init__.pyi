@@ -7,6 +7,7 @@ from .api import suggest as suggest
 from .methods.across_time import AcrossTime as AcrossTime
 from .methods.adaptive_median import AdaptiveMedian as AdaptiveMedian
 from .methods.auto import Auto as Auto
+from .methods.bilateral import Bilateral as Bilateral
 from .methods.coherence_enhancing import CoherenceEnhancing as CoherenceEnhancing
 from .methods.edge_enhancing import EdgeEnhancing as EdgeEnhancing
 from .methods.fourth_order import FourthOrder as FourthOrder
@@ -17,9 +18,12 @@ from .methods.isotropic_tv import IsotropicTV as IsotropicTV
 from .methods.keep_faint import KeepFaint as KeepFaint
 from .methods.learned_diffusion import LearnedDiffusion as LearnedDiffusion
 from .methods.leave_out import LeaveOut as LeaveOut
+from .methods.low_pass import LowPass as LowPass
 from .methods.mean import Mean as Mean
 from .methods.mean_curvature import MeanCurvature as MeanCurvature
 from .methods.median import Median as Median
+from .methods.multigrid import Multigrid as Multigrid
+from .methods.non_local_means import NonLocalMeans as NonLocalMeans
 from .methods.perona_malik import PeronaMalik as PeronaMalik
 from .methods.random_impulse import RandomImpulseTV as RandomImpulseTV
 from .methods.rof import ROF as ROF
@@ -30,6 +34,7 @@ from .methods.switching_median import SwitchingMedian as SwitchingMedian
 from .methods.tgv import TGV as TGV
 from .methods.trimmed_median import TrimmedMedian as TrimmedMedian
 from .methods.tv_flow import TVFlow as TVFlow
+from .methods.wavelet import Wavelet as Wavelet
 from .methods.weighted_median import WeightedMedian as WeightedMedian
 from .methods.wiener import Wiener as Wiener
 from .solver.compose import Chain as Chain

@@ -21,6 +21,9 @@ contributions:
     - id: napari-pde-denoise.speckle_curvature
       title: Speckle, curvature and fourth order
       python_name: napari_pde_denoise.widgets.denoise.families:SpeckleCurvatureWidget
+    - id: napari-pde-denoise.wavelet_non_local
+      title: Wavelet, bilateral and non-local means
+      python_name: napari_pde_denoise.widgets.denoise.families:WaveletNonLocalWidget
     - id: napari-pde-denoise.batch
       title: Batch
       python_name: napari_pde_denoise.widgets.batch:BatchWidget
@@ -88,6 +91,8 @@ contributions:
       display_name: Impulse noise
     - command: napari-pde-denoise.speckle_curvature
       display_name: Speckle, curvature and fourth order
+    - command: napari-pde-denoise.wavelet_non_local
+      display_name: Wavelet, bilateral and non-local means
     - command: napari-pde-denoise.batch
       display_name: Batch
     - command: napari-pde-denoise.metrics
@@ -102,6 +107,7 @@ contributions:
       - command: napari-pde-denoise.total_variation
       - command: napari-pde-denoise.impulse
       - command: napari-pde-denoise.speckle_curvature
+      - command: napari-pde-denoise.wavelet_non_local
       - command: napari-pde-denoise.batch
     napari/layers/measure:
       - command: napari-pde-denoise.metrics

@@ -23,6 +23,14 @@ SMOOTHERS = [
     (pde.Mean, filters.mean, {"size": 5}),
     (pde.Mean, filters.mean, {"size": 3, "centre_weight": 4}),
     (pde.Wiener, filters.wiener, {"size": 5, "noise": 12}),
+    (pde.LowPass, filters.butterworth, {"period": 6, "order": 2}),
+    (pde.LowPass, filters.butterworth, {"period": 2.5, "order": 7}),
+    (pde.Bilateral, filters.bilateral, {"sigma": 1.3, "contrast": 25}),
+    (
+        pde.NonLocalMeans,
+        filters.non_local_means,
+        {"sigma": 1.7, "contrast": 14, "patch": 5, "noise": 10},
+    ),
     (pde.Heat, flows.heat, {"time": 0.75, "step": 0.1, "diffusivity": 1.5, "fidelity": 0.7}),
     *(
         (
@@ -85,6 +93,7 @@ def test_every_method_has_a_reference():
     tested_below = {pde.ROF, pde.SaltPepperTV, pde.RandomImpulseTV}
     tested = {kind for kind, _, _ in SMOOTHERS + MEDIANS} | tested_below
     tested.add(pde.LearnedDiffusion)  # in test_learned.py
+    tested |= {pde.Wavelet, pde.Multigrid}  # in test_wavelet.py and test_multigrid.py
     assert tested == set(METHODS.values()) - {pde.Auto}
 
 

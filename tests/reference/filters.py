@@ -1,5 +1,7 @@
 """Window filters, for images of 0 to 255."""
 
+import itertools
+
 import numpy as np
 
 from .differences import bending, euler, laplacian, radii, shift, slope, windows
@@ -14,6 +16,44 @@ def wiener(u, h, size, noise):
     around = windows(u, size, h)
     gain = np.maximum(0, 1 - noise**2 / around.var(-1))
     return around.mean(-1) + gain * (u - around.mean(-1))
+
+
+def butterworth(u, h, period, order):
+    """By the Fourier transform of the image beside its mirror images."""
+    doubled = np.pad(u, [(0, n) for n in u.shape], "symmetric")
+    along = np.meshgrid(*map(np.fft.fftfreq, doubled.shape, h), indexing="ij")
+    response = 1 / (1 + (period * np.linalg.norm(along, axis=0)) ** (2 * order))
+    return np.fft.ifftn(np.fft.fftn(doubled) * response).real[tuple(map(slice, u.shape))]
+
+
+def mean_by_likeness(u, h, sigma, patch, likeness):
+    """`likeness(d²)` weighs two pixels whose patches have that mean squared difference."""
+    room = int(2.5 * sigma)
+    wide = np.pad(u, room + patch, "symmetric")
+    patches = windows(wide, patch, h)
+
+    def moved(values, offset):
+        starts = np.add(offset, room + patch)
+        return values[tuple(slice(a, a + n) for a, n in zip(starts, u.shape, strict=True))]
+
+    total = weights = 0
+    for offset in itertools.product(range(-room, room + 1), repeat=u.ndim):
+        if (r := np.linalg.norm(np.multiply(offset, h))) <= 2.5 * sigma:
+            d2 = np.mean((moved(patches, offset) - moved(patches, [0] * u.ndim)) ** 2, axis=-1)
+            weight = np.exp(-(r**2) / (2 * sigma**2)) * likeness(d2)
+            total, weights = total + weight * moved(wide, offset), weights + weight
+    return total / weights
+
+
+def bilateral(u, h, sigma, contrast):
+    return mean_by_likeness(u, h, sigma, 1, lambda d2: np.exp(-d2 / (2 * contrast**2)))
+
+
+def non_local_means(u, h, sigma, contrast, patch, noise):
+    def likeness(d2):
+        return np.exp(-np.maximum(d2 - 2 * noise**2, 0) / contrast**2)
+
+    return mean_by_likeness(u, h, sigma, patch, likeness)
 
 
 def median(u, h, size):

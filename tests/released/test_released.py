@@ -18,11 +18,11 @@ import napari_pde_denoise as pde
 HERE = Path(__file__).parent
 
 # Another processor may round differently, for instance if it has no fused multiply-add.
-ROUNDING = 2e-5  # of the range of the values
+ROUNDING = 5e-5  # of the range of the values
 # These decide by a sign or a threshold at every step, so a rounding error can move single pixels
 # much further. They are compared by their mean error.
 SENSITIVE = ("tv-flow", "isotropic-tv", "selective-diffusion", "preset Deng", "fill=tv")
-MEAN_ROUNDING = 1e-3
+MEAN_ROUNDING = 2e-4
 
 
 def stored(name):

@@ -13,6 +13,7 @@ from phantoms import METHODS
 import napari_pde_denoise as pde
 
 LONGEST = {"time": 3, "iterations": 30, "size": 9, "sigma": 12, "diffusivity": 10, "fidelity": 10}
+LONGEST |= {"patch": 3}
 
 
 def values_of(setting):
@@ -61,4 +62,4 @@ def test_finite_or_refused(kind, data):
         np.testing.assert_array_equal(image, before)
         return
     event("refused")
-    assert "stability limit" in message or "negative values" in message
+    assert any(cause in message for cause in ("stability limit", "negative values", "thresholds"))

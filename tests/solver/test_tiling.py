@@ -23,6 +23,7 @@ from napari_pde_denoise.solver.settings import PIXELS
 SMOOTH = 1e-4
 LOOSER = {pde.ROF: 2e-3, pde.TGV: 2e-3, pde.SaltPepperTV: 2e-3, pde.RandomImpulseTV: 2e-3}
 MAPS = dict(LOOSER)
+FAR_REACHING = (pde.LearnedDiffusion, pde.LowPass, pde.Wavelet)
 
 
 def tiled(image, method, pixels, **layout):
@@ -46,7 +47,7 @@ def test_every_method(kind, shape, chunks, pixels):
     image = noisy_for(kind, shapes(shape))
     whole = pde.denoise(image, kind())
     result = tiled(da.from_array(image, chunks), whole.method, pixels)
-    assert result.image.npartitions >= (2 if kind is pde.LearnedDiffusion else 4)  # its reach
+    assert result.image.npartitions >= (2 if kind in FAR_REACHING else 4)
     assert_same(result, whole, LOOSER.get(kind, SMOOTH))
     if len(shape) == 2:
         for name, values in zip(result.maps, da.compute(*result.maps.values()), strict=True):
@@ -74,10 +75,10 @@ def variants(method):
         yield from (method.replace(**{each.name: value}, **unset) for value in values)
 
 
-# ROF and TGV reach without end, and the impulse flows nearly so.
+# ROF, TGV and LowPass reach without end, and the impulse flows nearly so.
 @pytest.mark.parametrize(
     "kind",
-    [kind for kind in METHODS.values() if kind not in (pde.Auto, *LOOSER)],
+    [kind for kind in METHODS.values() if kind not in (pde.Auto, pde.LowPass, *LOOSER)],
     ids=lambda k: k.name,
 )
 def test_a_margin_covers_what_every_setting_reads(kind):

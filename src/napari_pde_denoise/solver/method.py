@@ -35,6 +35,7 @@ class Family(StrEnum):
     TOTAL_VARIATION = "Total variation"
     IMPULSE = "Impulse noise"
     SPECKLE_CURVATURE = "Speckle, curvature and fourth order"
+    WAVELET_NON_LOCAL = "Wavelet, bilateral and non-local means"
 
 
 @dataclass(frozen=True)

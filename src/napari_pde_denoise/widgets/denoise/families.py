@@ -74,3 +74,9 @@ class SpeckleCurvatureWidget(FamilyWidget):
 
     def marking_layers(self) -> list[Layer | None]:
         return [*super().marking_layers(), self.speckle.region.value]
+
+
+class WaveletNonLocalWidget(FamilyWidget):
+    family = Family.WAVELET_NON_LOCAL
+    tab = "Wavelet"
+    first = "non-local-means"
