@@ -8,7 +8,7 @@ from napari_pde_denoise.experiments.comparison import Comparison, Entry, picture
 from napari_pde_denoise.experiments.report.html import render
 from napari_pde_denoise.experiments.report.parts import Figure, Plot, Section, Series
 from napari_pde_denoise.experiments.report.saving import save_results
-from napari_pde_denoise.experiments.report.spreadsheet import csv_text
+from napari_pde_denoise.files.spreadsheet import csv_text
 
 NAMES = ["<b>a</b>", '"><img src=x>', "{{ 7 * 7 }}", r"$\frac$", "Zellkern ü 細胞"]
 
@@ -52,5 +52,5 @@ def test_a_picture_is_the_middle_plane(shape, axes, index):
 
 def test_a_file_in_the_way_is_refused(tmp_path):
     (tmp_path / "taken").write_text("mine")
-    with pytest.raises(ValueError, match="is a file, not a folder"):
+    with pytest.raises(ValueError, match="is not a folder"):
         save_results(tmp_path / "taken", [], Section(""), overwrite=True)

@@ -13,17 +13,19 @@ from numpy.typing import ArrayLike
 from .. import api
 from ..api import Progress
 from ..metrics.pair import Pair
-from ..metrics.scores import MEASURES, Scores, against_reference, compare
+from ..metrics.scores import MEASURES
 from ..processing.budget import require_room
-from ..solver.execution.loop import part_of
+from ..solver.execution.progress import part_of
 from ..solver.execution.threads import cancellable
 from ..solver.flow import Flow
 from ..solver.grid import Array
 from ..solver.image.source import Source
-from ..solver.method import Family, Method
+from ..solver.method import Method
 from ..solver.plan import Plan
 from ..solver.recipe import Recipe
 from .report.saving import PathLike, save_results
+from .scoring import estimated_error as estimated_error
+from .scoring import scores_of
 from .sweep_report import comparison_of, report_of
 from .sweep_results import SweepResults
 from .sweep_values import checked_values, setting_of, usual_values
@@ -155,11 +157,7 @@ def sweep(
         images, methods = run(source, variants, part_of(progress, 0, 2))
         scores = []
         for n, (result, resolved) in enumerate(zip(images, methods, strict=True)):
-            if reference is None:
-                scores.append(_blind_scores(source, result, resolved))
-            else:
-                pair = Pair.of(reference, result, layout.axes, None, data_range, fit)
-                scores.append(against_reference(pair))
+            scores.append(scores_of(source, result, resolved, reference, data_range, fit))
             if progress:
                 progress(0.5 + (n + 1) / len(tried) / 2)
     recipes = [Recipe(each, layout.axes, layout.spacing, images.dtype.name) for each in methods]
@@ -168,15 +166,6 @@ def sweep(
     usual = next((name for name in ("psnr", "estimated_mse") if name in names), None)
     done = Sweep(declared.name, tried, images, recipes, columns, usual, data_range)
     return done if by is None else done.judged_by(by)
-
-
-def estimated_error(source: Source, method: Method) -> Scores:
-    """SURE of a resolved method's error. It does not hold for impulses."""
-    channels = len(source.layout.channels)
-    stages = (stage for n in range(channels) for stage in method.for_channel(n, channels).stages())
-    if any(stage.family is Family.IMPULSE for stage in stages):
-        return {}
-    return {"estimated_mse": api.blind_risks(source, [method])[0]}
 
 
 def _run_through(
@@ -199,8 +188,3 @@ def _run_each(
         images[n] = result.image
         methods.append(result.method)
     return images, methods
-
-
-def _blind_scores(source: Source, image: Array, method: Method) -> Scores:
-    alone = compare(None, image, noisy=source.data, axes=source.layout.axes)
-    return estimated_error(source, method) | alone

@@ -13,7 +13,7 @@ from ...api import denoise
 from ...metrics.diffusivity import DiffusivityAnalysis
 from ...metrics.error import decibels
 from ...metrics.scores import MEASURES, Measure
-from ...solver.execution.loop import Run
+from ...solver.execution.loop import Input, TimeLoop
 from ...solver.flow import Flow
 from ...solver.grid import Array
 from ...solver.image.source import Source
@@ -142,7 +142,7 @@ def _noisy(case: Case, subject: Subject, seed: int) -> Array:
 def _stopped_at_best(longest: Method, noisy: Array, clean: Array) -> tuple[Method, list[float]]:
     """The method cut short at its best step, and the PSNR after each step of one run."""
     method = Plan.of(Source.of(noisy), longest).method
-    run, target = Run(method, noisy[np.newaxis], PLANE), clean.astype(np.float32)
+    run, target = TimeLoop([Input(method, noisy[np.newaxis])], PLANE), clean.astype(np.float32)
     trace: list[float] = []
     gained = 0
     for count in range(method.steps(PLANE) + 1):

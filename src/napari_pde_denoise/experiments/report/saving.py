@@ -5,9 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ...files.writing import draft_folder
+from ...files import drafts
+from ...files.guard import Inputs
+from ...files.spreadsheet import csv_text
 from .parts import Section
-from .spreadsheet import csv_text
 
 PathLike = str | os.PathLike[str]
 
@@ -20,24 +21,23 @@ def paths_for(output: Path) -> list[Path]:
     return [output / "results.csv", output / "report.html"] if is_folder(output) else [output]
 
 
-def check_free(paths: Iterable[Path], overwrite: bool) -> None:
+def check_free(paths: Iterable[Path], overwrite: bool, inputs: Inputs = ()) -> None:
     """Refuse what could not be saved, before any work is done."""
+    inputs = list(inputs)
     for path in paths:
-        holder = next(parent for parent in path.absolute().parents if parent.exists())
-        if not holder.is_dir():
-            raise ValueError(f"{holder} is a file, not a folder. Choose another name.")
-        if path.is_dir():
-            raise ValueError(f"{path} is a folder, which is never replaced. Choose another name.")
-        if path.exists() and not overwrite:
-            raise ValueError(f"{path} exists. Choose another name, or allow it to be overwritten.")
+        drafts.check_free(path, overwrite, inputs)
 
 
 def save_results(
-    output: PathLike, records: Sequence[Mapping[str, Any]], report: Section, overwrite: bool
+    output: PathLike,
+    records: Sequence[Mapping[str, Any]],
+    report: Section,
+    overwrite: bool,
+    inputs: Inputs = (),
 ) -> list[Path]:
-    """Each file gets its name only once it is complete."""
-    paths = paths_for(Path(output).expanduser())
-    check_free(paths, overwrite)
+    """Each file gets its name only once it is complete, and none replaces one of the `inputs`."""
+    paths, inputs = paths_for(Path(output).expanduser()), list(inputs)
+    check_free(paths, overwrite, inputs)
     for path in paths:
         if path.suffix.lower() == ".csv":
             text = csv_text(records)
@@ -45,7 +45,5 @@ def save_results(
             from .html import render  # Matplotlib is slow to import
 
             text = render(report)
-        with draft_folder(path.parent) as drafts:
-            (drafts / path.name).write_bytes(text.encode("utf-8", "backslashreplace"))
-            (drafts / path.name).replace(path)
+        drafts.write_text(path, text, overwrite, inputs)
     return paths
