@@ -40,13 +40,17 @@ def test_every_command_can_be_imported():
         assert callable(npe2.manifest.utils.import_python_name(command.python_name))
 
 
-def test_a_widget_from_the_menu_is_not_opened_twice(viewer):
+def test_a_widget_from_the_menu_is_neither_opened_twice_nor_hidden(viewer):
     menus = [action.menu() for action in viewer.window.plugins_menu.actions() if action.menu()]
     actions = [action for menu in menus for action in menu.actions()]
     action = next(action for action in actions if action.text().startswith(Family.LINEAR))
     action.trigger()
     (from_menu,) = viewer.window.dock_widgets.values()
     assert open_panel(viewer, Family.LINEAR) is from_menu
+    dock = from_menu.native.parent()
+    dock.isVisible = lambda: True  # as in a window that is shown
+    action.trigger()
+    assert not dock.isHidden()
 
 
 @pytest.mark.parametrize("key", PAIRS)

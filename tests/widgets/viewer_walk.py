@@ -7,7 +7,9 @@ import faulthandler
 import os
 import random
 import sys
+import tempfile
 import traceback
+from pathlib import Path
 
 os.environ["NAPARI_CONFIG"] = ""
 os.environ["NAPARI_TRIANGULATION_BACKEND"] = "pure_python"
@@ -24,9 +26,11 @@ from qtpy.QtGui import QOpenGLContext
 from qtpy.QtWidgets import QOpenGLWidget
 
 import napari_pde_denoise as pde
+from napari_pde_denoise.files import ImageFile, write
 from napari_pde_denoise.widgets.parts.panel import PLUGIN, open_panel
 
 MOST_LAYERS = 9
+REFUSALS = ("has been deleted",)  # what a user may be told; any other error is a fault
 faults = []
 
 
@@ -107,7 +111,22 @@ def preview_in_3d_then_run(viewer, widget):
     viewer.layers.clear()
 
 
-def walk(viewer, widget, steps, chance):
+def note_fault(note):
+    if hasattr(note, "exception"):
+        faults.append(note.exception)
+    elif note.severity == "error" and not any(words in note.message for words in REFUSALS):
+        faults.append(AssertionError(note.message))
+
+
+def example_files(folder):
+    """A stack with two channels, and a scan."""
+    data = np.random.default_rng(0).normal(1000, 100, (3, 2, 24, 32)).astype(np.uint16)
+    write(folder / "cells.tif", ImageFile(data, "ZCYX", channel_names=("DAPI", "GFP")))
+    write(folder / "scan.nii", ImageFile(data[:, 0], "ZYX", affine=np.eye(4)))
+    return sorted(folder.iterdir())
+
+
+def walk(viewer, widget, steps, chance, paths):
     layers = viewer.layers
 
     def add():
@@ -116,6 +135,7 @@ def walk(viewer, widget, steps, chance):
                 ((24, 32), {}),
                 ((3, 24, 32), {"scale": (2, 1, 1)}),
                 ((2, 24, 32), {"channel_axis": 0}),
+                ((24, 32, 3), {"rgb": True}),
             ]
         )
         data = np.random.default_rng(chance.randrange(99)).normal(1000, 100, shape)
@@ -133,8 +153,22 @@ def walk(viewer, widget, steps, chance):
         if isinstance(layer := layers.selection.active, Image) and 1 < len(layer.data) < 4:
             _split_stack(layers)
 
+    def choose(choice):
+        choice.native.setCurrentIndex(chance.randrange(choice.native.count()))
+
+    def open_or_close(name):
+        if panel := viewer.window.dock_widgets.get(f"{name} (PDE Denoise)"):
+            viewer.window.remove_dock_widget(panel.native)
+        else:
+            open_panel(viewer, name)
+
     actions = [
         add,
+        lambda: viewer.open(chance.choice(paths), plugin=PLUGIN),
+        lambda: toggle(widget.output.switches["residual"], "value"),
+        lambda: choose(widget.shown_map.choice),
+        lambda: chance.choice(list(widget.image.scan.views.values())).native.click(),
+        lambda: open_or_close("Metrics"),
         *[select, widget.run] * 3,
         lambda: widget.run(update=True),
         widget.runner.task.cancel,
@@ -167,9 +201,7 @@ def main(steps=300, seed=0):
     viewer = napari.Viewer()
     viewer.window.resize(800, 500)
     sys.excepthook = lambda *error: (faults.append(error[1]), sys.__excepthook__(*error))
-    notification_manager.notification_ready.connect(
-        lambda note: faults.append(note.exception) if hasattr(note, "exception") else None
-    )
+    notification_manager.notification_ready.connect(note_fault)
     widget = open_panel(viewer, "Heat and Perona-Malik")
     widget.picker.put(pde.PeronaMalik(contrast=200, time=0.5))
     gc.freeze()  # napari collects garbage whenever a layer is removed
@@ -177,7 +209,8 @@ def main(steps=300, seed=0):
     watch_the_list(viewer)
     preview_in_3d_then_run(viewer, widget)
     another_tab_over_a_preview(viewer, widget)
-    walk(viewer, widget, steps, random.Random(seed))
+    with tempfile.TemporaryDirectory() as folder:
+        walk(viewer, widget, steps, random.Random(seed), example_files(Path(folder)))
     viewer.close()
     if faults:
         raise faults[0]

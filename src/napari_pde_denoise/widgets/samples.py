@@ -5,12 +5,14 @@ from functools import partial
 from typing import Any
 
 from ..samples import PAIRS
+from .layers.canvas import guard_hidden_colour
 
 LayerData = tuple[Any, dict[str, Any], str]
 
 
 def sample_layers(key: str) -> list[LayerData]:
     """The clean image, hidden, and over it the noisy one."""
+    guard_hidden_colour()
     pair = PAIRS[key]()
     name = key.replace("_", " ")
     shared: dict[str, Any] = {

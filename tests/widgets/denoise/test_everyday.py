@@ -70,15 +70,22 @@ def test_a_closed_widget_is_freed_and_keeps_no_layer(viewer, dock, noisy, finish
     assert widget() is None
 
 
-def test_colour_in_the_3d_display_with_a_residual(viewer, widget, run):
-    image = np.random.default_rng(0).integers(0, 256, (3, 40, 40, 3), np.uint8)
-    viewer.add_image(image, rgb=True)
+@pytest.mark.parametrize("shape", [(40, 48, 3), (3, 40, 48, 3)])
+def test_colour_in_the_3d_display_with_a_residual(viewer, widget, run, notifications, shape):
+    viewer.add_image(np.random.default_rng(0).integers(0, 256, shape, np.uint8), rgb=True)
     viewer.dims.ndisplay = 3
     widget.output.switches["residual"].value = True
-    made = run(widget)
-    made["residual"].visible = True
-    run(widget)
+    assert set(run(widget)) == {"result", "diffusivity", "edges", "residual"}
     viewer.dims.ndisplay = 2
     viewer.dims.ndisplay = 3
     viewer.layers.clear()
-    assert not viewer.layers
+    assert (list(viewer.layers), notifications) == ([], [])
+
+
+def test_a_computed_value_is_shown_rounded_and_stays_exact(widget, quick):
+    widget.picker.put(method := quick.replace(contrast=100 / 3))
+    entry = widget.picker.form.fields["contrast"].entry
+    assert (entry.value, widget.picker.method) == ("33.3", method)
+    entry.value = "33."
+    entry.value = "33.3"
+    assert widget.picker.method.contrast == 33.3

@@ -14,7 +14,9 @@ from psygnal import Signal
 from ...files.image import ImageFile
 from ...processing.outputs import map_path
 from ..layers.calibration import described, joined
+from ..layers.channels import channels_of
 from ..layers.geometry import Input
+from ..layers.lineage import source_in
 from ..layers.overlay import select, selection_kept
 from ..layers.record import record_of
 from ..layers.regions import Region, region_finder
@@ -122,7 +124,7 @@ class Runner:
                 results += added
         self.added.emit(results)
         if self._image.layer in self._sources:  # else the user has moved on to another image
-            select(self._viewer, results)
+            select(self._viewer, self._to_select(results))
         self._image.follow_selection()
         remark = f"Done in {time.monotonic() - began:.1f} s."
         if targets[0].request.lazy:
@@ -131,6 +133,13 @@ class Runner:
             b[0] for a, b in zip(targets, made, strict=True) if self._image.layer in a.given.layers
         ]
         self.finished.emit(remark, shown[0].info if shown else {})
+
+    def _to_select(self, results: list[Image]) -> list[Image]:
+        """One channel stands for a whole acquisition, and leaves napari's controls to itself."""
+        layers, shown = self._viewer.layers, self._image.layer
+        if set(self._sources) == set(channels_of(layers, shown)):
+            return [each for each in results if source_in(layers, each) is shown] or results
+        return results
 
     def _layer_removed(self, event: Any) -> None:
         if self.task.busy and event.value in self._sources:

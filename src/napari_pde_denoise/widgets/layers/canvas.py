@@ -1,14 +1,14 @@
-"""napari's canvas: its grid and camera, and a guard against a crash when layers are removed."""
+"""napari's canvas: its grid and camera, and guards against two of its faults."""
 
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext, suppress
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 from weakref import ref
 
 from napari.layers import Layer
 from napari.viewer import Viewer
-from qtpy.QtGui import QOpenGLContext
 from vispy.gloo.context import canvasses
 
 
@@ -52,8 +52,33 @@ def guard_context(viewer: Viewer) -> None:
 
 
 def _flush(reference: Callable[[], Any], flush: Callable[..., None], *event: Any) -> None:
+    from qtpy.QtGui import QOpenGLContext  # the samples use this module, and need no Qt
+
     with suppress(RuntimeError):  # the window is gone
         canvas = reference()
         if canvas is not None and QOpenGLContext.currentContext() != canvas.native.context():
             canvas.set_current()
     flush(*event)
+
+
+@cache
+def guard_hidden_colour() -> None:
+    """Let a hidden 2-D colour layer be in the 3-D display.
+
+    napari 0.9 gives a hidden layer a placeholder of one pixel that has three axes already, and then
+    adds another as for any plane. vispy refuses that, after which no layer can be removed.
+    """
+    try:
+        from napari.layers._scalar_field._slice import _ScalarFieldSliceResponse as Response
+    except ImportError:  # another version, which slices in another way
+        return
+    make_empty = Response.make_empty
+
+    def with_the_layers_axes(**keywords: Any) -> Any:
+        empty = make_empty(**keywords)
+        if not keywords.get("rgb") or empty.image.raw.ndim <= empty.slice_input.ndim + 1:
+            return empty
+        plane = empty.image.from_view(empty.image.raw[0])
+        return replace(empty, image=plane, thumbnail=plane)
+
+    Response.make_empty = staticmethod(with_the_layers_axes)

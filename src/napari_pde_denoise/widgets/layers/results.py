@@ -26,6 +26,7 @@ from .stacking import blending_like, insert_over, reveal
 
 __all__ = ["RESIDUAL", "Choices", "Outcome", "add_result", "add_results", "prepared"]
 
+MAIN_MAPS = ("diffusivity", "edges")  # a run on several channels adds only these as layers
 SHOWN_LETTERS = 8  # of a long name's end; the layer list leaves out its middle
 
 
@@ -114,7 +115,7 @@ def add_results(
     olds: Sequence[Image | None],
     mapped: Image | None,
 ) -> list[Image]:
-    """One for each of the input's layers. Only the layer `mapped` gets its maps as layers."""
+    """One for each of the input's layers. Only the layer `mapped` gets maps as layers."""
     layers = viewer.layers
     names = _run_names(layers, given, _title(choices.method), olds)
     switched_off = [not any(a.visible for a in versions(layers, each)) for each in given.layers]
@@ -127,7 +128,8 @@ def add_results(
         if off and not all(switched_off):  # a channel that the user has left out of the composite
             result.visible = False
         if source is mapped:
-            add_maps(viewer, result, list(record_of(result).maps))
+            maps = record_of(result).maps
+            add_maps(viewer, result, [a for a in maps if a in MAIN_MAPS or not given.channels])
     return results
 
 

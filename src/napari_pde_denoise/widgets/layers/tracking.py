@@ -10,7 +10,7 @@ from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
 
 from .calibration import described
-from .canvas import canvases_of, guard_context, remove_together
+from .canvas import canvases_of, guard_context, guard_hidden_colour, remove_together
 from .compass import Compass
 from .lineage import is_map, is_output, is_result, source_in, versions
 from .maps import is_unseen, look_at
@@ -27,6 +27,7 @@ def track(viewer: Viewer) -> None:
         return
     _tracked.add(viewer)
     guard_context(viewer)
+    guard_hidden_colour()
     for canvas in canvases_of(viewer)[:1]:
         Compass(viewer, canvas.native)
     # napari holds a bound method weakly, and a partial for good.

@@ -1,6 +1,7 @@
 """The control for one setting."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ from ...solver.settings import INTENSITY, Setting
 from .layout import Choice, Note, Row
 
 TICKS = 1000
+MOST_DIGITS = 10  # nobody types more
 ENTRY_LETTERS = 12
 SWITCH_WORDS = {"learned": "Allow learned diffusion"}  # where the name alone says too little
 UNSET_STYLE = "QLineEdit { background: transparent; border: 1px solid #80808080; padding: 1px; }"
@@ -103,9 +105,10 @@ class TextField(Field):
 
     def __init__(self, setting: Setting) -> None:
         self.entry = LineEdit()
+        self._exact: tuple[str, Any] | None = None  # a rounded text, and the value behind it
         self.entry.native.setClearButtonEnabled(setting.estimated)
         super().__init__(setting, self.entry)
-        self.entry.changed.connect(lambda: self.edited.emit())
+        self.entry.changed.connect(self._typed)
         self.entry.native.textChanged.connect(self._restyle)
         self._restyle("")
         self.show_estimates(())
@@ -115,7 +118,11 @@ class TextField(Field):
         text = self.entry.value.strip()
         if not text or text.lower() == "auto":
             return None if self.setting.estimated else self.setting.default
-        return self._parse(text)
+        return self._exact[1] if self._exact and text == self._exact[0] else self._parse(text)
+
+    def _typed(self) -> None:
+        self._exact = None
+        self.edited.emit()
 
     def _restyle(self, text: str) -> None:
         """An estimate stands in an empty frame, where its faint text can be read."""
@@ -127,8 +134,12 @@ class TextField(Field):
         return numbers(text, spoken(self.setting.name))
 
     def put(self, value: Any) -> None:
+        """A computed value is shown rounded, and stays exact until the user edits it."""
+        text, self._exact = "" if value is None else written(value), None
+        if re.search(rf"[1-9](\.?\d){{{MOST_DIGITS},}}", text):
+            text, self._exact = rounded(value), (rounded(value), value)
         with self.entry.changed.blocked():
-            self.entry.value = "" if value is None else written(value)
+            self.entry.value = text
         self.entry.native.setCursorPosition(0)
 
     def show_estimates(self, estimates: Sequence[Any]) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 from napari.layers import Image, Layer
 from psygnal import Signal
 
+from ..layers.channels import channel_name
 from ..layers.lineage import is_output, is_result, source_in
 from ..layers.overlay import is_selection_kept
 from .axes_box import AxesBox
@@ -120,8 +121,10 @@ class ImageBox(Column):
     def _name_result(self) -> None:
         self.result_row.enabled = self.result is not None
         name = self.result.name if self.result else NO_RESULT
-        self.result_name.say(name.removeprefix(f"{self.layer.name} ") if self.layer else name)
-        explain(self.result_name, name)  # its end may be cut off
+        explain(self.result_name, name)
+        for stem in (self.layer.name, channel_name(self.layer)) if self.layer else ():
+            name = name.removeprefix(f"{stem} ")
+        self.result_name.say(name)
 
     def _layer_changed(self, event: Any) -> None:
         if event.type in CHANGES and any(s is self.layer for s in event.sources):

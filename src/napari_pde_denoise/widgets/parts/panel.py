@@ -169,10 +169,10 @@ def _docked(viewer: Viewer, name: str) -> Any:
 
 def _keep_open_from_menus(viewer: Viewer) -> None:
     """napari's menus hide a widget that is open, even if it is only behind another tab."""
-    menus = viewer.window.main_menu
-    if not menus.property(PLUGIN):
-        menus.setProperty(PLUGIN, True)
-        menus.triggered.connect(partial(_chosen_in_menu, ref(viewer)))
+    for menu in (viewer.window.plugins_menu, viewer.window.layers_menu):
+        if not menu.property(PLUGIN):
+            menu.setProperty(PLUGIN, True)
+            menu.triggered.connect(partial(_chosen_in_menu, ref(viewer)))
 
 
 def _chosen_in_menu(reference: "ref[Viewer]", action: Any) -> None:
