@@ -2,6 +2,7 @@
 
 python scripts/environment.py [EXTRA ...]
 python scripts/environment.py --system     only the system packages, for a run with no display
+python scripts/environment.py --system PACKAGE ...     these system packages
 """
 
 import hashlib
@@ -90,7 +91,7 @@ def run_on_a_screen(command: list[str], folder: Path = ROOT, **variables: str) -
 
 
 if __name__ == "__main__":
-    if sys.argv[1:] == ["--system"]:
-        system_packages(LIBRARIES + VIRTUAL_SCREEN)
+    if sys.argv[1:2] == ["--system"]:
+        system_packages(sys.argv[2:] or LIBRARIES + VIRTUAL_SCREEN)
     else:
         prepare(*sys.argv[1:])

@@ -21,8 +21,11 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
-          python-version: "3.11"
+          python-version: |
+            3.14
+            3.11
       - run: sudo python3 scripts/environment.py --system
+      - run: sudo python3 scripts/environment.py --system dicom3tools
       - run: .ci/run
 
   others:

@@ -156,3 +156,13 @@ def test_a_gzip_file_that_ends_early_is_called_truncated(tmp_path, cut_before_pa
     data = read(tmp_path / "a.nii.gz", lazy=True).data
     with pytest.raises(ValueError, match="It is truncated"):
         data[7]
+
+
+@pytest.mark.parametrize("part", [np.s_[:], np.s_[-2:]])
+def test_a_strip_that_is_too_short_is_not_filled_up(tmp_path, part):
+    tifffile.imwrite(tmp_path / "a.tif", PLANE, compression="lzw", rowsperstrip=6, metadata=None)
+    with tifffile.TiffFile(tmp_path / "a.tif", mode="r+") as file:
+        file.pages.first.tags["ImageLength"].overwrite(18)
+    data = describe(tmp_path / "a.tif").data
+    with pytest.raises(ValueError, match=r"damaged|corrupted"):
+        data[part]

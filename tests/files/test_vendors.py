@@ -153,7 +153,8 @@ class RegionReader(Reader):
     """As Zeiss's is: only its regions are right."""
 
     def _read_delayed(self):
-        return super()._read_delayed() * 0
+        array = super()._read_delayed()
+        return array.copy(data=0 * array.data)
 
     def _read_indexed(self, given_dims, dim_specs):
         return self.pixels[tuple(dim_specs)]

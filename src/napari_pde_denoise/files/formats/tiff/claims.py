@@ -3,12 +3,18 @@
 tifffile would fill what is missing with zeros, or take the pages that are left for the whole.
 """
 
+import logging
 import math
+import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
+import tifffile
 from tifffile import COMPRESSION
 
 from ...lazy_arrays import DEFLATE_RATIO, check_claim
@@ -23,8 +29,31 @@ BEST_RATIOS = {  # the most by which each can compress
     COMPRESSION.JPEG: 4096,
     COMPRESSION.ZSTD: 1 << 15,
 }
+SHORT_STRIP = "samples) padded"  # in tifffile's log
+# A bad tag harms no pixel. Missing planes are judged later, since a stopped acquisition has some.
+HARMLESS = "TiffTag|Missing data are filled|OME series failed to read"
 FEW_PLANES = 100_000  # tifffile lists this many in no time, and then finds which are missing
 LEAST_PLANE_BYTES = 64  # of a page's tags
+
+
+@contextmanager
+def refusing_damage() -> Iterator[None]:
+    """tifffile logs a broken chain of pages or a short strip, and goes on with what it has."""
+    thread, errors = threading.get_ident(), []
+
+    def collect(record: logging.LogRecord) -> bool:
+        message, is_own = record.getMessage(), record.thread == thread
+        if SHORT_STRIP in message or (is_own and record.levelno >= logging.ERROR):
+            errors.append(message)  # strips are decoded on threads of tifffile's own
+        return not is_own
+
+    tifffile.logger().addFilter(collect)
+    try:
+        yield
+    finally:
+        tifffile.logger().removeFilter(collect)
+    if any(not re.search(HARMLESS, error) for error in errors):
+        raise ValueError("It is truncated or damaged: some of its pixels are lost. Copy it again.")
 
 
 def check_ome(tiff: Any, xml: str | None) -> None:

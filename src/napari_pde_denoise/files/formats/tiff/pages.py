@@ -128,7 +128,7 @@ class _Decoded(Stored):
 
     def read(self, box: Index) -> Any:
         series, lengths = self._pages.series, shape_of(box)
-        with self._lock:
+        with self._lock, claims.refusing_damage():
             if lengths == self.shape and not series.is_multifile:
                 return series.asarray()
             grid = self._pages.grid

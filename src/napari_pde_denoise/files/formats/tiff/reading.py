@@ -1,11 +1,8 @@
 """Reads one image of a TIFF, or of a set of TIFFs that belong together."""
 
-import logging
 import re
-import threading
 import weakref
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -56,7 +53,7 @@ def has_description(path: Path) -> bool:
 def _open_level(path: Path, series: int | None, level: int) -> tuple[ImageFile, Metadata, int]:
     """One level of an image's pyramid, the file's metadata, and the number of levels."""
     with ExitStack() as closing:
-        with _refusing_damage():
+        with claims.refusing_damage():
             tiff, xml, holder = _opened(path, closing)
             images = _images(tiff)
             own = (n for n, each in enumerate(images) if any(map(path.samefile, each.files)))
@@ -103,32 +100,13 @@ def parts_of(path: Path) -> dict[Path, Path]:
     with tifffile.TiffFile(path) as tiff:
         if not (tiff.is_ome or tiff.is_micromanager):
             return {}
-    with ExitStack() as closing, _refusing_damage():
+    with ExitStack() as closing, claims.refusing_damage():
         parts: dict[Path, Path] = {}
         for image in _images(_opened(path, closing)[0]):
             files = [file.resolve() for file in image.files]
             first = next((file for file in files if file not in parts), None)
             parts = {file: first for file in files if first} | parts
         return parts
-
-
-@contextmanager
-def _refusing_damage() -> Iterator[None]:
-    """tifffile logs a broken chain of pages, and goes on with those that it has."""
-    thread, errors = threading.get_ident(), []
-
-    def collect(record: logging.LogRecord) -> bool:
-        if record.thread == thread and record.levelno >= logging.ERROR:
-            errors.append(record.getMessage())
-        return record.thread != thread
-
-    tifffile.logger().addFilter(collect)
-    try:
-        yield
-    finally:
-        tifffile.logger().removeFilter(collect)
-    if any("TiffTag" not in error for error in errors):  # a bad tag harms no pixel
-        raise ValueError("It is truncated or damaged: some of its pages are lost. Copy it again.")
 
 
 def _opened(path: Path, closing: ExitStack) -> tuple[Any, str | None, Path | None]:
