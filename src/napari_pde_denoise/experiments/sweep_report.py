@@ -62,7 +62,7 @@ def report_of(done: SweepResults) -> Section:
     pictures = pictures_of(named, done.recipes[0].axes)  # the best one first, to set the contrast
     return Section(
         f"A sweep of {done.setting}",
-        [verdict(done)],
+        [verdict(done), done.basis.in_words],
         [comparison_of(done).table()],
         [
             Figure("The measures", [curve_of(done, name) for name in list(done.scores)[:3]]),

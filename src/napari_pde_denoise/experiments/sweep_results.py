@@ -8,6 +8,7 @@ import numpy as np
 from ..metrics.scores import MEASURES
 from ..solver.grid import Array
 from ..solver.recipe import Recipe
+from .comparison import Basis
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,8 @@ class SweepResults:
     by: str | None
     """The measure that decides which value is best, if any can."""
     data_range: float | None = None
+    basis: Basis = field(default=Basis(), repr=False)
+    """The region, the reference and the unit of intensity, which exports name."""
 
     @property
     def best(self) -> int | None:

@@ -23,6 +23,7 @@ from ..solver.image.source import Source
 from ..solver.method import Method
 from ..solver.plan import Plan
 from ..solver.recipe import Recipe
+from .comparison import Basis
 from .report.saving import PathLike, save_results
 from .scoring import estimated_error as estimated_error
 from .scoring import scores_of
@@ -68,7 +69,9 @@ class Sweep(SweepResults):
         """
         records = [
             record | {self.setting: value}
-            for record, value in zip(comparison_of(self).records(), self.values, strict=True)
+            for record, value in zip(
+                comparison_of(self).records(self.basis), self.values, strict=True
+            )
         ]
         return save_results(output, records, report_of(self), overwrite)
 
@@ -164,7 +167,8 @@ def sweep(
     names = [name for name in MEASURES if any(name in each for each in scores)]
     columns = {name: [each.get(name, math.nan) for each in scores] for name in names}
     usual = next((name for name in ("psnr", "estimated_mse") if name in names), None)
-    done = Sweep(declared.name, tried, images, recipes, columns, usual, data_range)
+    basis = Basis.of_whole(layout, reference is not None, fit)
+    done = Sweep(declared.name, tried, images, recipes, columns, usual, data_range, basis)
     return done if by is None else done.judged_by(by)
 
 

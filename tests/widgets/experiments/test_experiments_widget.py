@@ -5,6 +5,7 @@ import pytest
 from skimage import data
 
 import napari_pde_denoise as pde
+from napari_pde_denoise.experiments.report.parts import Figure, Picture
 from napari_pde_denoise.widgets.experiments.noise_page import KINDS
 from napari_pde_denoise.widgets.layers.lineage import KEY
 from napari_pde_denoise.widgets.layers.overlay import to_world
@@ -150,3 +151,21 @@ def test_a_papers_figures_arrive_as_layers_and_leave_again(viewer, panel, press)
     assert panel.papers.export.enabled
     panel.papers.figure.value = ""
     assert (list(viewer.layers), grid_of(viewer).enabled, own.visible) == ([own], False, True)
+
+
+@pytest.mark.parametrize("way", ["another page", "out of sight", "another image", "deleted"])
+def test_the_papers_grid_ends_when_the_user_moves_on(viewer, panel, qtbot, way):
+    own = viewer.add_image(CLEAN)
+    panel.tabs.turn_to(panel.papers)
+    panel.papers._figures = {"one": Figure("", pictures=[Picture("A", NOISY, (0, 255))] * 2)}
+    panel.papers._show_figure("one")
+    shown = list(viewer.layers)[1:]
+    assert (grid_of(viewer).enabled, own.visible, shown[0].visible) == (True, False, True)
+    {
+        "another page": lambda: panel.tabs.turn_to(panel.sweep),
+        "out of sight": lambda: panel.sight_changed(False),
+        "another image": lambda: viewer.add_image(NOISY),
+        "deleted": lambda: [viewer.layers.remove(layer) for layer in shown],
+    }[way]()
+    qtbot.waitUntil(lambda: not grid_of(viewer).enabled)
+    assert (own.visible, any(layer.visible for layer in shown)) == (True, False)

@@ -1,4 +1,4 @@
-"""What the widget's three pages have in common."""
+"""What the widget's pages have in common."""
 
 from typing import ClassVar
 
@@ -16,6 +16,10 @@ class Bench(Panel):
         super().__init__(napari_viewer)
         self.work, self.status, self.image = self.task(), Note(), ImageBox(self)
 
+    def is_showing(self, page: "Page") -> bool:
+        """Whether the user has this page in front of them."""
+        raise NotImplementedError
+
 
 class Page(Column):
     """A tab. The widget's one button and one task serve whichever is in front."""
@@ -31,6 +35,9 @@ class Page(Column):
     def start(self) -> None:
         """Start the panel's task. Raises `ValueError` for what can be seen to be wrong at once."""
         raise NotImplementedError
+
+    def leave(self) -> None:
+        """The user has turned to something else: put the viewer back as they had it."""
 
     def fit(self, span: float) -> None:
         """Adapt to an image whose intensities cover this span."""

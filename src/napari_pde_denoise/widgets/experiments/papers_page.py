@@ -9,10 +9,12 @@ from qtpy.QtWidgets import QFileDialog
 from ...experiments import Reproduction, reproduce
 from ...experiments.papers.spec import PAPERS, paper_named
 from ...experiments.report.parts import Figure
+from ..layers.canvas import remove_together
 from ..layers.lineage import CLEAN, FIGURE, KEY, role
-from ..parts.display import ExportButton
+from ..layers.overlay import selection_kept
+from ..parts.export import ExportButton
 from ..parts.layout import Choice, Column, Note, Row, button
-from ..parts.side_by_side import SideBySide
+from .grid_switch import GridSwitch
 from .page import Bench, Page
 
 FOLDER_HELP = (
@@ -33,9 +35,11 @@ class PapersPage(Page):
         self.folder, self.figure, self.summary = LineEdit(), Choice(), Note()
         self.scores = Note()
         self.folder.native.setPlaceholderText("none: use stand-ins")
+        self.grid = GridSwitch(panel)
         self.export = ExportButton(panel, "reproduction", panel.status)
         self.outcome = Column(
             Row("Figure", self.figure, help="Its images replace those of the last figure."),
+            Row("", self.grid),
             self.scores,
             self.summary,
             Row("All tables", self.export),
@@ -49,7 +53,6 @@ class PapersPage(Page):
             ]
         )
         self.outcome.hide()
-        self.grid = SideBySide(panel)
         self._figures: dict[str, Figure] = {}
         self.paper.changed.connect(self._cite)
         self.figure.changed.connect(self._show_figure)
@@ -60,6 +63,9 @@ class PapersPage(Page):
         self.panel.work.start(
             lambda job: reproduce(paper, images=folder, progress=job.progress), self._show
         )
+
+    def leave(self) -> None:
+        self.grid.turn_off()
 
     def _browse(self) -> None:
         title = "The folder with the papers' images"
@@ -83,9 +89,8 @@ class PapersPage(Page):
         self._show_figure(first)
 
     def _show_figure(self, name: str) -> None:
-        self.grid.restore()
-        for layer in [layer for layer in self.viewer.layers if role(layer) == FIGURE]:
-            self.viewer.layers.remove(layer)
+        self.grid.present([])
+        remove_together(self.viewer, [each for each in self.viewer.layers if role(each) == FIGURE])
         pictures = self._figures[name].pictures if name else ()
         self.scores.say(
             "\n".join(f"{each.label}: {each.remark}" for each in pictures if each.remark)
@@ -99,13 +104,15 @@ class PapersPage(Page):
                     name=picture.remark + CLEAN if picture.label == "Clean" else picture.label,
                     contrast_limits=picture.limits,
                     units=units,
+                    visible=not self.viewer.layers,  # outside the grid, they must cover no image
                     colormap=picture.colormap,
                     metadata={KEY: {"role": FIGURE, "figure": name}},
                 )
                 for picture in pictures
             ]
-            self.viewer.layers.extend(layers)
-            self.grid.show(layers)
+            with selection_kept(self.viewer):
+                self.viewer.layers.extend(layers)
+            self.grid.present(layers, self.panel.is_showing(self))
 
 
 def _figures_in(done: Reproduction) -> Iterator[tuple[str, Figure]]:

@@ -1,18 +1,19 @@
 """Sets up a sweep of one setting."""
 
+from dataclasses import replace
 from typing import Any
 
 from magicgui.widgets import CheckBox, LineEdit
 
 from ...experiments import Sweep, sweep
 from ...experiments.sweep_values import parsed_values, setting_of, sweepable
-from ..layers.view import window_in_view
 from ..parts.fields import spoken
 from ..parts.layer_picker import LayerPicker
 from ..parts.layout import Choice, Fold, Row, explain
 from ..parts.method_picker import MethodPicker
 from ..parts.task import Job
 from .page import Bench, Page
+from .subject import IN_VIEW_HELP, Subject
 from .sweep_result import SweepResult
 
 VALUES_HELP = (
@@ -31,7 +32,7 @@ class SweepPage(Page):
         self.setting, self.values = Choice(), LineEdit()
         self.values.native.setPlaceholderText("auto, or 1, 2, 5 or 1:5:9")
         self.in_view = CheckBox(text="Only the part in view")
-        explain(self.in_view, "Quicker on a large image: one slice, as far as the canvas shows.")
+        explain(self.in_view, IN_VIEW_HELP)
         self.setup = Fold(
             "Set-up",
             Row("Reference", self.reference, help="A clean image of the same scene."),
@@ -54,29 +55,22 @@ class SweepPage(Page):
         self.picker.fit(span)
 
     def start(self) -> None:
-        image, method = self.panel.image, self.picker.method
-        layer, source, level = image.layer, image.axes.source, image.axes.level
-        assert layer is not None
+        method = self.picker.method
         setting, text = setting_of(method, self.setting.value), self.values.value.strip()
         values = parsed_values(text, setting) if text.lower() not in ("", "auto") else None
-        whole = source.layout.index({})
-        index = window_in_view(self.viewer, layer, level) if self.in_view.value else whole
-        if self.reference.value is layer:
-            raise ValueError("The image is its own reference. Select the noisy layer as the image.")
-        clean = image.axes.read_like(self.reference.value).source if self.reference.value else None
-        axes, spacing = source.layout.axes, source.layout.spacing
-
-        tailored = image.axes.input.tailored(method)
+        subject = Subject.of(self.panel, self.reference.value, self.in_view.value)
+        given, layout = subject.given, subject.given.source.layout
+        tailored = given.tailored(method)
 
         def work(job: Job) -> Sweep:
-            noisy, reference = source.data, clean.data if clean else None
-            if index != whole and (not clean or clean.layout.shape == source.layout.shape):
-                noisy, reference = source.read(index), clean.read(index) if clean else None
-            options: dict[str, Any] = {"reference": reference, "axes": axes, "spacing": spacing}
-            return sweep(noisy, tailored, setting.name, values, **options, progress=job.progress)
+            noisy, reference = subject.read()
+            options: dict[str, Any] = {"axes": layout.axes, "spacing": layout.spacing}
+            options |= {"reference": reference, "progress": job.progress}
+            done = sweep(noisy, tailored, setting.name, values, **options)
+            return replace(done, basis=subject.basis)
 
         def show(done: Sweep) -> None:
-            self.result.put(done, method, layer, level, [part.start for part in index])
+            self.result.put(done, method, given.layer, given.level, subject.corner)
             self.setup.retitle(f"Set-up (last: {method.title})")
             self.setup.unfold(False)  # to make room for the curve
 

@@ -23,7 +23,8 @@ from ..layers.lineage import KEY, SWEEP
 from ..layers.overlay import looks, placement, selection_kept
 from ..layers.results import Choices, Outcome, add_result
 from ..layers.stacking import blending_like, insert_over
-from ..parts.display import ExportButton, PlotView
+from ..parts.display import PlotView
+from ..parts.export import ExportButton
 from ..parts.layout import Choice, Column, Note, Row, button
 from ..parts.panel import open_panel
 from ..parts.task import Job, notify

@@ -11,7 +11,7 @@ from ..parts.layout import button
 from ..parts.task import notify
 from ..parts.task_bar import TaskBar
 from .noise_page import NoisePage
-from .page import Bench
+from .page import Bench, Page
 from .papers_page import PapersPage
 from .sweep_page import SweepPage
 
@@ -20,17 +20,19 @@ class ExperimentsWidget(Bench):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self.noise, self.sweep, self.papers = NoisePage(self), SweepPage(self), PapersPage(self)
-        self.tabs = Tabs({page.title: page for page in (self.noise, self.sweep, self.papers)})
+        self.pages = (self.noise, self.sweep, self.papers)
+        self.tabs = Tabs({page.title: page for page in self.pages})
         self.run_button = button("", self.run)
         self.run_button.native.setStyleSheet("QPushButton { font-weight: bold; }")
         self.tabs.insert(1, self.image)
         self.body.append(self.tabs)
         self.footer.extend([self.status, TaskBar(self.work), self.run_button])
 
+        self._in_sight = True
         self._subject: Image | None = None  # the layer that the running task needs
         self.image.axes.edited.connect(self._image_changed)
         self.noise.added.connect(self._noise_added)
-        self.tabs.bar.currentChanged.connect(lambda _: self._show_state())
+        self.tabs.bar.currentChanged.connect(lambda _: self._turned())
         self.work.busy_changed.connect(self._busy_changed)
         self.listen(self.viewer.layers.events.removed, self._layer_removed)
         self.reopening()
@@ -42,14 +44,30 @@ class ExperimentsWidget(Bench):
             except ValueError as error:
                 notify(error)
 
+    def is_showing(self, page: Page) -> bool:
+        return self._in_sight and self.tabs.page is page
+
+    def sight_changed(self, in_sight: bool) -> None:
+        self._in_sight = in_sight
+        self._leave_hidden_pages()
+
     def closing(self) -> None:
-        self.papers.grid.restore()
+        self.sight_changed(False)
         self.image.let_go()
 
     def reopening(self) -> None:
         self.sweep.reference.refresh()
         self.image.follow_selection()
         self._image_changed()
+
+    def _turned(self) -> None:
+        self._leave_hidden_pages()
+        self._show_state()
+
+    def _leave_hidden_pages(self) -> None:
+        for page in self.pages:
+            if not self.is_showing(page):
+                page.leave()
 
     def _obstacle(self) -> str:
         if not self.tabs.page.needs_image:
@@ -70,7 +88,7 @@ class ExperimentsWidget(Bench):
 
     def _image_changed(self) -> None:
         if (layer := self.image.layer) is not None:
-            for page in (self.noise, self.sweep):
+            for page in self.pages:
                 page.fit(float(np.ptp(layer.contrast_limits)) or 1.0)
         self._show_state()
 

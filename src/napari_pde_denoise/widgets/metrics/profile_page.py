@@ -8,12 +8,15 @@ from napari.layers import Image, Shapes
 from qtpy.QtCore import QTimer
 
 from ... import metrics
-from ...experiments.report.parts import Plot, Series
+from ...experiments.report.parts import Series
+from ...experiments.report.profiles import Profiles
 from ...files.units import converted, symbol
 from ...solver.grid import Array
 from ..layers.geometry import Geometry, source_of
 from ..layers.view import displayed_axes, to_viewer
+from ..layers.wording import intensity_unit, length_unit, path_in_words
 from ..parts.display import PlotView
+from ..parts.export import PICTURES, TABLE, ExportButton
 from ..parts.layer_picker import LayerPicker
 from ..parts.layout import Column, Note, Row, button
 from ..parts.panel import Panel
@@ -31,7 +34,10 @@ class ProfilePage(Column):
         self.lines = LayerPicker(panel, (Shapes,))
         self.draw = button("Draw a line", self._start_drawing, "Drag over the image afterwards.")
         self.note, self.plot = Note(HINT), PlotView(panel, 23)
-        super().__init__(Row(None, self.lines, self.draw), self.note, self.plot)
+        help = "Save the plot as PNG, SVG or PDF, or its values as CSV."
+        self.export = ExportButton(panel, "profile", self.note, PICTURES | TABLE, help)
+        super().__init__(Row(None, self.lines, self.draw, self.export), self.note, self.plot)
+        self._reference: str | None = None
         self._images: Sequence[Image] = ()
         self._shown: Any = None  # what the plot was last asked for
         self._timer = QTimer(self.native)
@@ -42,8 +48,9 @@ class ProfilePage(Column):
         panel.listen(panel.viewer.layers.events, self._layer_changed)
         panel.listen(panel.viewer.dims.events.point, self._request)
 
-    def follow(self, images: Sequence[Image]) -> None:
-        """The layers to plot; none while the page is not in front."""
+    def follow(self, images: Sequence[Image], reference: Image | None = None) -> None:
+        """The layers to plot, none while the page is not in front, and which is the clean one."""
+        self._reference = reference.name if reference else None
         self._images, self._shown = images, None
         self.draw.enabled = bool(images)
         self._request()
@@ -109,27 +116,30 @@ class ProfilePage(Column):
             )
             for layer in self._images
         ]
-        unit = geometry.unit or ("px" if set(geometry.steps) == {1} else "scaled px")
+        region = path_in_words(self._images[0], profiles[0][2])
+        basis = region, self._reference, length_unit(geometry), intensity_unit(self._images)
 
-        def work(_: Any) -> Plot:
+        def work(_: Any) -> Profiles:
             series = [
                 Series(name, *metrics.profile(data, points, spacing=steps), "line")
                 for name, data, points, steps in profiles
             ]
-            return Plot(f"distance ({unit})", "intensity", series)
+            return Profiles(series, *basis)
 
         self.task.start(work, self._show, self._say)
 
-    def _show(self, plot: Plot) -> None:
-        if all(np.isnan(series.y).all() for series in plot.series):
+    def _show(self, profiles: Profiles) -> None:
+        if all(np.isnan(series.y).all() for series in profiles.series):
             self._say("The line lies outside the images.")
         else:
             self.note.say("")
-            self.plot.put([plot])
+            self.plot.put([profiles.plot])
+            self.export.offer(profiles.save)
 
     def _say(self, problem: object) -> None:
         self.note.say(str(problem))
         self.plot.put(())
+        self.export.offer(None)
 
 
 def _steps_in(unit: str, geometry: Geometry) -> list[float]:
