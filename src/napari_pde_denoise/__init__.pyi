@@ -9,6 +9,7 @@ from .methods.adaptive_median import AdaptiveMedian as AdaptiveMedian
 from .methods.auto import Auto as Auto
 from .methods.bilateral import Bilateral as Bilateral
 from .methods.coherence_enhancing import CoherenceEnhancing as CoherenceEnhancing
+from .methods.destripe import Destripe as Destripe
 from .methods.edge_enhancing import EdgeEnhancing as EdgeEnhancing
 from .methods.fourth_order import FourthOrder as FourthOrder
 from .methods.gaussian import Gaussian as Gaussian
@@ -26,6 +27,7 @@ from .methods.multigrid import Multigrid as Multigrid
 from .methods.non_local_means import NonLocalMeans as NonLocalMeans
 from .methods.perona_malik import PeronaMalik as PeronaMalik
 from .methods.random_impulse import RandomImpulseTV as RandomImpulseTV
+from .methods.rician_floor import RicianFloor as RicianFloor
 from .methods.rof import ROF as ROF
 from .methods.salt_pepper import SaltPepperTV as SaltPepperTV
 from .methods.selective_diffusion import SelectiveDiffusion as SelectiveDiffusion

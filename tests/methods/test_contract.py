@@ -70,7 +70,8 @@ def test_defaults_improve_the_image_and_replay(kind, shape, spacing):
     image.flags.writeable = False
     result = pde.denoise(image, kind(), spacing=spacing)
     assert result.image.dtype == np.float32
-    assert psnr(clean, result.image) > psnr(clean, image) + (1.5 if kind.family else -0.1)
+    if kind is not pde.RicianFloor:  # it corrects a bias that this noise does not have
+        assert psnr(clean, result.image) > psnr(clean, image) + (1.5 if kind.family else -0.1)
     for values in result.maps.values():
         assert values.shape == shape
         assert np.isfinite(values).all()
@@ -112,6 +113,9 @@ def test_negative_values(kind):
     if kind is pde.SRAD:
         with pytest.raises(ValueError, match="negative"):
             pde.denoise(image - 1024, kind(q0=0.1))
+    elif kind is pde.RicianFloor:
+        with pytest.raises(ValueError, match="negative"):
+            pde.denoise(image - 1024, kind())
     else:
         lowered = pde.denoise(image - 1024, estimating(kind)).image + 1024
         assert_alike(kind, lowered, pde.denoise(image, estimating(kind)).image)
@@ -121,7 +125,7 @@ def test_negative_values(kind):
 def test_constants_stay(kind, value):
     image = np.full((40, 40), value, np.float32)
     resolved = pde.denoise(noisy_for(kind, shapes((48, 64))), kind()).method
-    for method in (kind(), resolved):
+    for method in (kind(),) if kind is pde.RicianFloor else (kind(), resolved):
         result = pde.denoise(image, method)
         np.testing.assert_array_equal(result.image, image)
         assert all(np.isfinite(values).all() for values in result.maps.values())

@@ -19,6 +19,7 @@ SMOOTH = pde.Heat(time=0.2)
 EXAMPLES = {
     "leave-out": lambda kind: pde.Chain(kind(values=(0,), area=12), SMOOTH),
     "across-time": lambda kind: pde.Chain(kind(frames=2), SMOOTH),
+    "destripe": lambda kind: pde.Chain(kind(), SMOOTH),
 }
 
 

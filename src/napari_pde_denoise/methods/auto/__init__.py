@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 from ...solver.image.sample import Sample
 from ...solver.method import Family, Method
 from ..across_time import AcrossTime
+from ..destripe import Destripe
 from ..edge_enhancing import EdgeEnhancing
 from ..learned_diffusion import LearnedDiffusion
 from ..leave_out import LeaveOut
@@ -52,13 +53,16 @@ class Auto(Wishes):
 
     def outcomes(self) -> tuple[Method, ...]:
         """The stages that need most memory, of those that it may choose."""
-        optional = [LearnedDiffusion()] * self.learned + [AcrossTime()] * self.across_time
+        optional: list[Method] = [LearnedDiffusion()] * self.learned + [
+            AcrossTime()
+        ] * self.across_time
+        optional += [Destripe()] * self.stripes
         return LeaveOut(), RandomImpulseTV(), EdgeEnhancing(), *optional
 
     def resolve(self, sample: Sample) -> Method:
         return self.decide(sample)[0]
 
     def decide(self, sample: Sample) -> tuple[Method, dict[str, Any]]:
-        facts = diagnose(sample, self.ultrasound)
+        facts = diagnose(sample, self)
         choice = choose(facts, self)
         return choice.method, findings(facts, self, choice)

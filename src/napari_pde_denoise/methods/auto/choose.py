@@ -11,6 +11,7 @@ from ..gaussian import Gaussian
 from ..heat import Heat
 from ..learned_diffusion import LearnedDiffusion
 from ..leave_out import LeaveOut
+from ..rician_floor import RicianFloor
 from ..srad import SRAD
 from .diagnose import Facts, leaving_out
 from .smoothers import least_risky_smoother
@@ -41,8 +42,10 @@ def choose(facts: Facts, wishes: Wishes) -> Choice:
         *((True, stage) for stage in leaving_out(facts.flat_areas)),
         (facts.impulses, facts.impulses),
         (facts.hot_pixels, facts.hot_pixels),
+        (facts.stripes and wishes.stripes, facts.stripes),
         (uses_frames, AcrossTime()),
         (facts.is_noisy, smoother),
+        (facts.is_noisy and wishes.rician, RicianFloor()),
     ]
     stages = [known(stage).resolve(facts.cleaned) for condition, stage in table if condition]
     if all(isinstance(stage, LeaveOut) for stage in stages):
@@ -50,6 +53,8 @@ def choose(facts: Facts, wishes: Wishes) -> Choice:
 
     offers = {
         "across_time": not wishes.across_time and facts.is_noisy and facts.frames_would_help,
+        "stripes": not wishes.stripes and facts.stripes and not facts.resembles_ultrasound,
+        "rician": not wishes.rician and facts.looks_rician,
         "ultrasound": wishes.ultrasound is None and facts.resembles_ultrasound,
     }
     return Choice(tuple(stages), tuple(filter(offers.get, offers)), noise_removed)

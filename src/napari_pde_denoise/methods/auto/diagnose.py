@@ -8,14 +8,18 @@ from ...noise.estimate import estimate_noise
 from ...noise.flat_areas import FlatArea, find_flat_areas, is_drawn, missing_share
 from ...noise.impulses import find_impulse_kind
 from ...noise.model import Noise
+from ...noise.rician import background_sigma
+from ...noise.stripes import may_have_stripes
 from ...noise.ultrasound import is_sector_scan, looks_like_b_mode
 from ...solver.execution.loop import sample_after
 from ...solver.image.sample import Sample
 from ..across_time import is_time_lapse, would_help
+from ..destripe import Destripe
 from ..hot_pixels import HotPixels, find_hot_pixels
 from ..leave_out import LeaveOut
 from ..random_impulse import RandomImpulseTV
 from ..salt_pepper import SaltPepperTV
+from .wishes import Wishes
 
 # Once this share of the pixels was impulses, noise under this share of the range is left alone.
 MANY_IMPULSES, FAINT_NOISE = 0.01, 0.025
@@ -37,27 +41,34 @@ class Facts:
     is_ultrasound: bool
     impulses: ImpulseFilter | None
     hot_pixels: HotPixels | None
+    stripes: Destripe | None  # `cleaned` keeps them, unless the user wants them removed
     cleaned: Sample  # the sample without those faults
     noise: Noise
     is_noisy: bool  # enough noise remains to be worth smoothing
     is_drawn: bool  # it has no texture at all, like a mask
     resembles_ultrasound: bool
+    looks_rician: bool
     is_time_lapse: bool
     frames_would_help: bool
 
 
-def diagnose(sample: Sample, ultrasound: bool | None) -> Facts:
-    """`ultrasound` is what the user or the file says about that, if anything."""
+def diagnose(sample: Sample, wishes: Wishes) -> Facts:
     missing, flat_areas = missing_share(sample), tuple(find_flat_areas(sample))
-    is_ultrasound = is_sector_scan(sample) if ultrasound is None else ultrasound
+    is_ultrasound = is_sector_scan(sample) if wishes.ultrasound is None else wishes.ultrasound
     for stage in leaving_out(flat_areas):
         sample = sample_after(sample, stage)
 
-    impulses, hot_pixels, mended = None, None, 0.0
+    impulses, hot_pixels, stripes, mended = None, None, None, 0.0
     if not is_ultrasound:
         impulses, sample, mended = _without_impulses(sample)
         if found := find_hot_pixels(sample):
             hot_pixels, sample = found
+
+    if wishes.stripes or (not is_ultrasound and may_have_stripes(sample)):
+        destripe = Destripe().resolve(sample)
+        stripes = destripe if destripe.striped else None
+    if stripes and wishes.stripes:
+        sample = sample_after(sample, stripes)
 
     noise = sample.estimate(estimate_noise)
     faint = FAINT_NOISE * np.ptp(np.quantile(sample.values, BULK)) if mended >= MANY_IMPULSES else 0
@@ -67,11 +78,13 @@ def diagnose(sample: Sample, ultrasound: bool | None) -> Facts:
         is_ultrasound=is_ultrasound,
         impulses=impulses,
         hot_pixels=hot_pixels,
+        stripes=stripes,
         cleaned=sample,
         noise=noise,
         is_noisy=is_ultrasound or noise.level > faint,
         is_drawn=sample.estimate(is_drawn),
         resembles_ultrasound=not is_ultrasound and looks_like_b_mode(sample),
+        looks_rician=not is_ultrasound and sample.estimate(background_sigma) is not None,
         is_time_lapse=is_time_lapse(sample),
         frames_would_help=would_help(sample),
     )

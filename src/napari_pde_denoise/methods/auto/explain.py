@@ -11,6 +11,7 @@ from ...noise.model import LEAST_CORRELATION, Noise
 from ...solver.method import Method
 from ..learned_diffusion import LearnedDiffusion
 from ..leave_out import LeaveOut
+from ..rician_floor import RicianFloor
 from ..salt_pepper import SaltPepperTV
 from ..srad import SRAD
 from .choose import Choice
@@ -21,10 +22,19 @@ SHOWN_SETTINGS = ("sigma", "contrast", "q0", "time", "smoothing")
 
 # For each setting that Auto may offer: the label of its button, and the advice. The last sentence
 # of the advice is for those who have no button.
-OFFERS = {"across_time": "Use neighbouring frames", "ultrasound": "It is ultrasound"}
+OFFERS = {
+    "across_time": "Use neighbouring frames",
+    "stripes": "Remove stripes",
+    "rician": "It is magnitude MRI",
+    "ultrasound": "It is ultrasound",
+}
 ADVICE = {
     "across_time": "Most of the image is the same from frame to frame, so using neighbouring "
     "frames would remove clearly more noise. Set `across_time` for that.",
+    "stripes": "Whole columns, rows or slices are brighter or darker than their neighbours, and "
+    "smoothing would keep these stripes. Set `stripes` to remove them.",
+    "rician": "The background looks like the Rician noise of magnitude MRI, whose floor makes dim "
+    "tissue read too high. Set `rician` to remove that floor.",
     "ultrasound": "The texture resembles the speckle of B-mode ultrasound, which is too coarse to "
     "count as noise. Set `ultrasound` if that is what it is.",
 }
@@ -33,18 +43,19 @@ ADVICE = {
 def findings(facts: Facts, wishes: Wishes, choice: Choice) -> dict[str, Any]:
     """Auto's entries in `Result.info`."""
     advice = {name: ADVICE[name] for name in choice.offers}
-    sentences = [_headline(facts), *_details(facts, wishes, choice), *advice.values()]
+    sentences = [_headline(facts, wishes), *_details(facts, wishes, choice), *advice.values()]
     if acting := [stage for stage in choice.stages if not isinstance(stage, LeaveOut)]:
         sentences.append(f"Chose {', then '.join(map(_with_settings, acting))}.")
     found: dict[str, Any] = {"noise": facts.noise.level, "explanation": " ".join(sentences)}
     if facts.impulses:
         found["density"] = facts.impulses.density
-    if acting and isinstance(acting[-1], SRAD):
-        found["speckle"] = acting[-1].q0
+    for stage in acting:
+        if isinstance(stage, SRAD):
+            found["speckle"] = stage.q0
     return found | {"advice": advice} if advice else found
 
 
-def _headline(facts: Facts) -> str:
+def _headline(facts: Facts, wishes: Wishes) -> str:
     found = []
     if impulses := facts.impulses:
         kind = "salt-and-pepper" if isinstance(impulses, SaltPepperTV) else "random"
@@ -52,6 +63,8 @@ def _headline(facts: Facts) -> str:
         found.append(f"{kind} impulses in {share} of the pixels")
     if facts.hot_pixels:
         found.append("hot or dead pixels")
+    if facts.stripes and wishes.stripes:
+        found.append(f"offsets between {' and between '.join(facts.stripes.striped)}")
     if facts.is_noisy:
         found.append("the speckle of ultrasound" if facts.is_ultrasound else _named(facts.noise))
     return f"Found {' and '.join(found) or 'no noise, so the image stays as it is'}."
@@ -85,7 +98,11 @@ def _details(facts: Facts, wishes: Wishes, choice: Choice) -> Iterator[str]:
         )
     elif wishes.across_time and not facts.is_time_lapse:
         yield "There are no neighbouring frames to use, because the image has no time axis, T."
+    if wishes.stripes and not facts.stripes:
+        yield "There are no stripes to remove."
     for stage in choice.stages:
+        if isinstance(stage, RicianFloor):
+            yield "The Rician floor is removed, which lowers dim tissue and the total intensity."
         if isinstance(stage, LearnedDiffusion):
             yield (
                 "The method is a learned one: a network decides where to diffuse, "

@@ -17,6 +17,14 @@ class Wishes(Method):
     across_time: bool = setting(
         False, "Use the neighbouring frames of a time-lapse, wherever they show the same."
     )
+    stripes: bool = setting(
+        False, "First remove offsets by column, row or slice, as cameras and scanners leave them."
+    )
+    rician: bool = setting(
+        False,
+        "The image is magnitude MRI: remove the noise floor that makes dim tissue read too high. "
+        "This lowers the total intensity.",
+    )
     learned: bool = setting(True, "Allow learned diffusion. Off: only the classical methods.")
     ultrasound: bool | None = setting(
         None,

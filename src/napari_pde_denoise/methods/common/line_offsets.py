@@ -1,0 +1,134 @@
+"""Measures an image's offsets from strips that cross all its lines, and follows changing ones."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...noise.stripes import (
+    FEWEST_LINES,
+    SHORTEST_LINE,
+    STRETCHES,
+    WINDOW_REACH,
+    Spectrum,
+    agreed_variance,
+    fine_part,
+    fit_spectrum,
+    offsets_in,
+    split_outliers,
+    weighted_steps,
+)
+from ...solver.execution.threads import check_cancelled
+from ...solver.grid import Array
+from ...solver.image.boxes import Index
+from ...solver.image.sample import Sample
+
+SLICES, ROWS, COLUMNS = -3, -2, -1  # places among the smoothed axes
+STRIP_PIXELS = 1 << 16
+POOLED_LENGTH = 4096  # pixels of each line: more would gain little
+FEWEST_PLANES, MOST_PLANES = 8, 64  # that are pooled, if there are so many
+REPEATING = 0.3  # the correlation between the offsets in two sets of planes
+
+HALF_LENGTH, HALF_WIDTH = 96, 48  # px: changing offsets are measured in such a window
+ALONG_REACH, ACROSS_REACH = 2 * HALF_LENGTH + 2 * WINDOW_REACH, HALF_WIDTH + 2 * WINDOW_REACH
+
+
+@dataclass(frozen=True)
+class Offsets:
+    fixed: tuple[float, ...] = ()  # one for each line, if they repeat in all planes
+    changing: float = 0.0  # for those that do not, the period up to which they outweigh the image
+
+
+def measure_offsets(sample: Sample, lines: int) -> Offsets:
+    """`lines` is SLICES, ROWS or COLUMNS."""
+    if not (strips := _strips(sample, lines)):
+        return Offsets()
+    # Each is (planes, stretches, lines - 1).
+    sums, weights = np.moveaxis(
+        [[_sums(sample, s, lines) for s in plane] for plane in strips], 2, 0
+    )
+
+    def profiles(pooled: tuple[int, ...], planes: slice = slice(None)) -> Array:
+        steps = sums[planes].sum(axis=pooled) / (weights[planes].sum(axis=pooled) + 1e-300)
+        return np.cumsum(np.insert(steps, 0, 0, axis=-1), axis=-1)
+
+    repeats = agreed_variance(profiles((0,))) > 0
+    if repeats and len(strips) > 1:
+        halves = np.array([profiles((0, 1), slice(first, None, 2)) for first in (0, 1)])
+        one, other = fine_part(halves)
+        repeats = one @ other > REPEATING * np.linalg.norm(one) * np.linalg.norm(other)
+    fixed = offsets_in(profiles((0, 1))) if repeats else np.zeros(0)
+
+    period = 0.0
+    if lines != SLICES and agreed_variance(profiles(()) - profiles((0,))):
+        remaining = profiles((1,)) - (fixed if fixed.size else 0)
+        spectrum = fit_spectrum(np.array([split_outliers(each)[1] for each in remaining]))
+        period = spectrum.period if spectrum else 0.0
+    return Offsets(tuple(fixed.tolist()), period)
+
+
+def _strips(sample: Sample, lines: int) -> list[list[list[Index]]]:
+    """For some planes, and each stretch of the lines in them, the boxes to read."""
+    layout = sample.layout
+    shape, axes = layout.shape, layout.smoothed_axes
+    if len(axes) < max(2, -lines):
+        return []
+    across, along = axes[lines], axes[COLUMNS if lines == ROWS else ROWS]
+    if shape[across] < FEWEST_LINES or shape[along] < SHORTEST_LINE:
+        return []
+    box, others = {across: slice(0, shape[across])}, [*layout.frame_axes, *axes[:-2]]
+    depth = 1  # pixels of a line for each step along it
+    if lines == SLICES:
+        depth, others = min(shape[axes[COLUMNS]], 256), list(layout.frame_axes)
+        start = (shape[axes[COLUMNS]] - depth) // 2
+        box[axes[COLUMNS]] = slice(start, start + depth)
+
+    planes = math.prod(shape[axis] for axis in others)
+    taken = min(planes, int(np.clip(POOLED_LENGTH // shape[along], FEWEST_PLANES, MOST_PLANES)))
+    stretch = shape[along] // STRETCHES
+    length = min(stretch, max(STRIP_PIXELS // (shape[across] * depth), -(-SHORTEST_LINE // depth)))
+    count = min(stretch // length, -(-POOLED_LENGTH // (taken * STRETCHES * length * depth)))
+    starts = np.arange(STRETCHES)[:, None] * stretch + np.arange(count) * stretch // count
+    strips = []
+    for n in range(taken):
+        place = np.unravel_index(
+            (2 * n + 1) * planes // (2 * taken), [shape[a] for a in others] or 1
+        )
+        box |= {axis: slice(int(i), int(i) + 1) for axis, i in zip(others, place, strict=False)}
+        strips.append(
+            [
+                [layout.index(box | {along: slice(s, s + length)}) for s in each]
+                for each in starts.tolist()
+            ]
+        )
+    return strips
+
+
+def _sums(sample: Sample, boxes: list[Index], lines: int) -> Array:
+    """Over those boxes: the weighted sums of the steps from line to line, and of the weights."""
+    sums = []
+    for box in boxes:  # one at a time, which bounds the memory
+        check_cancelled()
+        strip = np.moveaxis(sample.read([box])[0], lines, -1)
+        steps, weights = weighted_steps(strip.reshape(-1, strip.shape[-1]), lambda v: v.sum(axis=0))
+        sums.append([(steps * weights).sum(axis=0), weights.sum(axis=0)])
+    return np.sum(sums, axis=0)
+
+
+def changing_offsets(plane: Array, period: float) -> Array:
+    """One plane's column offsets at each pixel, from a window around it. Holes are NaN."""
+    from scipy.ndimage import correlate1d
+
+    def total(values: Array) -> Array:
+        return correlate1d(values, np.ones(2 * HALF_LENGTH + 1), axis=0, mode="constant")
+
+    steps, weights = weighted_steps(plane, total)
+    steps = total(steps * weights) / (total(weights) + 1e-300)
+    # The profile is the sum of the steps, so filtering it is filtering them with summed taps.
+    smooth = np.fft.irfft(1 - Spectrum(period).offsets_share(np.fft.rfftfreq(8 * HALF_WIDTH)))
+    smooth = np.roll(smooth, HALF_WIDTH)[: 2 * HALF_WIDTH + 1] * np.hanning(2 * HALF_WIDTH + 1)
+    taps = np.cumsum(smooth / smooth.sum()) - (np.arange(len(smooth)) >= HALF_WIDTH)
+    mirrored = np.concatenate([steps, np.zeros((len(steps), 1)), -steps[:, ::-1]], axis=1)
+    return correlate1d(np.pad(mirrored, ((0, 0), (0, 1))), taps, axis=1, mode="wrap")[
+        :, : plane.shape[1]
+    ]
