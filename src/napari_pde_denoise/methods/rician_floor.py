@@ -4,6 +4,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from ..noise.flat_areas import measured
 from ..noise.rician import rician_mean, rician_sigma
 from ..solver.grid import Field, Grid, Spacing
 from ..solver.image.sample import Sample
@@ -49,13 +50,14 @@ class RicianFloor(Method):
     def resolve(self, sample: Sample) -> Self:
         if self.sigma is not None:
             return self
-        if np.mean(sample.values < 0) > MOST_NEGATIVE:
+        while sample.previous:
+            sample = sample.previous
+        values = sample.estimate(measured)
+        if np.sum(values < 0) > MOST_NEGATIVE * np.sum(~np.isnan(values)):
             raise ValueError(
                 "The image has many negative values, so it is no magnitude image and has no "
                 "Rician floor. Switch `rician` off, or leave out RicianFloor."
             )
-        while sample.previous:
-            sample = sample.previous
         return self.replace(sigma=rician_sigma(sample))
 
     def reach(self, spacing: Spacing, steps: int) -> tuple[int, ...]:

@@ -8,6 +8,7 @@ from ...solver.method import Family, Method
 from ..across_time import AcrossTime
 from ..destripe import Destripe
 from ..edge_enhancing import EdgeEnhancing
+from ..keep_faint import KeepFaint
 from ..learned_diffusion import LearnedDiffusion
 from ..leave_out import LeaveOut
 from ..random_impulse import RandomImpulseTV
@@ -56,7 +57,7 @@ class Auto(Wishes):
         optional: list[Method] = [LearnedDiffusion()] * self.learned + [
             AcrossTime()
         ] * self.across_time
-        optional += [Destripe()] * self.stripes
+        optional += [Destripe()] * self.stripes + [KeepFaint()] * self.keep_faint
         return LeaveOut(), RandomImpulseTV(), EdgeEnhancing(), *optional
 
     def resolve(self, sample: Sample) -> Method:

@@ -9,6 +9,7 @@ from ...solver.settings import known
 from ..across_time import AcrossTime
 from ..gaussian import Gaussian
 from ..heat import Heat
+from ..keep_faint import KeepFaint
 from ..learned_diffusion import LearnedDiffusion
 from ..leave_out import LeaveOut
 from ..rician_floor import RicianFloor
@@ -36,18 +37,25 @@ class Choice:
 def choose(facts: Facts, wishes: Wishes) -> Choice:
     uses_frames = wishes.across_time and facts.is_time_lapse and facts.is_noisy
     smoother, noise_removed = _smoother(facts, wishes, uses_frames)
+    safeguard = wishes.keep_faint and facts.is_noisy and not facts.is_ultrasound
 
     # Each row whose condition holds adds its stage, in this order.
-    table = [
+    cleaning = [
         *((True, stage) for stage in leaving_out(facts.flat_areas)),
         (facts.impulses, facts.impulses),
         (facts.hot_pixels, facts.hot_pixels),
         (facts.stripes and wishes.stripes, facts.stripes),
+    ]
+    smoothing = [
         (uses_frames, AcrossTime()),
+        (uses_frames and safeguard, KeepFaint(in_time=True)),
         (facts.is_noisy, smoother),
+        (safeguard, KeepFaint()),
         (facts.is_noisy and wishes.rician, RicianFloor()),
     ]
-    stages = [known(stage).resolve(facts.cleaned) for condition, stage in table if condition]
+    stages = [known(stage) for condition, stage in cleaning if condition]
+    if later := [known(stage) for condition, stage in smoothing if condition]:
+        stages += Chain(later).resolve(facts.cleaned).stages()
     if all(isinstance(stage, LeaveOut) for stage in stages):
         stages = []
 

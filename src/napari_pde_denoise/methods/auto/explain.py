@@ -9,6 +9,7 @@ from typing import Any
 
 from ...noise.model import LEAST_CORRELATION, Noise
 from ...solver.method import Method
+from ..keep_faint import KeepFaint
 from ..learned_diffusion import LearnedDiffusion
 from ..leave_out import LeaveOut
 from ..rician_floor import RicianFloor
@@ -100,6 +101,8 @@ def _details(facts: Facts, wishes: Wishes, choice: Choice) -> Iterator[str]:
         yield "There are no neighbouring frames to use, because the image has no time axis, T."
     if wishes.stripes and not facts.stripes:
         yield "There are no stripes to remove."
+    if any(isinstance(stage, KeepFaint) for stage in choice.stages):
+        yield "Faint spots that stand out from the noise get back what smoothing takes from them."
     for stage in choice.stages:
         if isinstance(stage, RicianFloor):
             yield "The Rician floor is removed, which lowers dim tissue and the total intensity."

@@ -25,6 +25,12 @@ class Wishes(Method):
         "The image is magnitude MRI: remove the noise floor that makes dim tissue read too high. "
         "This lowers the total intensity.",
     )
+    keep_faint: bool = setting(
+        True,
+        "Put back what smoothing took from spots that stand out from the noise.",
+        advanced=True,
+        when_absent=False,
+    )
     learned: bool = setting(True, "Allow learned diffusion. Off: only the classical methods.")
     ultrasound: bool | None = setting(
         None,
