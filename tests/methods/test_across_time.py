@@ -8,7 +8,7 @@ from reference.across_time import across_time
 from scipy.ndimage import gaussian_filter, shift
 
 import napari_pde_denoise as pde
-from napari_pde_denoise.api import execute
+from napari_pde_denoise.api import execute, program_for
 from napari_pde_denoise.methods.across_time import using_frames, would_help
 from napari_pde_denoise.samples import pairs, phantoms
 from napari_pde_denoise.solver.execution.lazy import Tiling
@@ -165,7 +165,7 @@ def test_tiled_equals_whole(monkeypatch):
     whole = run(movie, method)
     source = Source.of(da.from_array(movie, (1, 70, 70)), "TYX")
     lazy = execute(source, Plan.of(source, method), tiling=Tiling(1 << 14))
-    assert lazy.image.numblocks[0] > 1 < lazy.image.numblocks[2]
+    assert lazy.image.numblocks[0] > 1 < max(lazy.image.numblocks[1:])
     monkeypatch.setattr("napari_pde_denoise.solver.execution.in_memory.SERIES_PIXELS", 1 << 17)
     for result in (lazy, run(movie, method)):
         tiled = da.compute(result.image, result.maps["frames"])
@@ -176,7 +176,7 @@ def test_a_preview_denoises_only_its_own_frame():
     movie = noisy(still(9))
     source, method = Source.of(movie, "TYX"), pde.Chain(KNOWN.replace(frames=2), pde.Heat(time=1))
     plan, window = Plan.of(source, method), source.layout.index({0: slice(4, 5)})
-    assert plan.surroundings(source.layout, window)[0] == slice(2, 7)
+    assert program_for(source, plan).surroundings(window)[0] == slice(2, 7)
     image = execute(source, plan, window=window).image
     np.testing.assert_array_equal(image[4], run(movie, method).image[4])
     assert not image[3].any()

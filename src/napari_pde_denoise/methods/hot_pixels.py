@@ -71,7 +71,7 @@ class HotPixels(Switching):
     hits: bool | None = setting(
         None,
         "Also remove radiation hits, which are a few pixels wide. Real spots as narrow go with "
-        "them. Unset: if the image has more such blots than single hot pixels.",
+        "them. Unset: if such blots outnumber the single hot pixels in the image.",
         when_absent=False,
     )
 

@@ -23,7 +23,7 @@ WINDOW, WINDOW_REACH = 3.0, 10  # px: the Gaussian in which a pixel's surroundin
 SLOPE_WEIGHT = 300  # a slope adds up along a line, while noise averages out
 OUTLIER = 5  # deviations of the offsets
 PERIODS = np.geomspace(4, 1000, 25).round().tolist()  # px: those that `fit_spectrum` tries
-SHORTEST_PERIOD = 7  # px: below it, what looks like offsets is the image's own finest detail
+SHORTEST_PERIOD = 6  # px: below it, what looks like offsets is the image's own finest detail
 BLURS, LINES_TO_SEE_BLUR, UNBLURRED = (0.0, 0.6, 1.0), 96, 0.03
 
 

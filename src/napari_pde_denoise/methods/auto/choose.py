@@ -18,7 +18,7 @@ from .diagnose import Facts, leaving_out
 from .smoothers import least_risky_smoother
 from .wishes import Wishes
 
-TIME_FACTOR, ODDS_FACTOR = 4.0, 10.0  # what `smoothing` = 1 does to a flow, and to the network
+TIME_FACTOR, ODDS_FACTOR = 4.0, 25.0  # what `smoothing` = 1 does to a flow, and to the network
 
 
 @dataclass(frozen=True)

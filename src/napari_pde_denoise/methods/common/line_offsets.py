@@ -27,6 +27,7 @@ SLICES, ROWS, COLUMNS = -3, -2, -1  # places among the smoothed axes
 STRIP_PIXELS = 1 << 16
 POOLED_LENGTH = 4096  # pixels of each line: more would gain little
 FEWEST_PLANES, MOST_PLANES = 8, 64  # that are pooled, if there are so many
+DISSENT = 6  # median departures from the consensus, at which a stretch counts half
 REPEATING = 0.3  # the correlation between the offsets in two sets of planes
 
 HALF_LENGTH, HALF_WIDTH = 96, 48  # px: changing offsets are measured in such a window
@@ -48,23 +49,34 @@ def measure_offsets(sample: Sample, lines: int) -> Offsets:
         [[_sums(sample, s, lines) for s in plane] for plane in strips], 2, 0
     )
 
-    def profiles(pooled: tuple[int, ...], planes: slice = slice(None)) -> Array:
-        steps = sums[planes].sum(axis=pooled) / (weights[planes].sum(axis=pooled) + 1e-300)
-        return np.cumsum(np.insert(steps, 0, 0, axis=-1), axis=-1)
+    def pooled(planes: slice = slice(None)) -> tuple[Array, Array]:
+        return sums[planes].sum(axis=0), weights[planes].sum(axis=0)
 
-    repeats = agreed_variance(profiles((0,))) > 0
+    repeats = agreed_variance(_profiles(*pooled())) > 0
     if repeats and len(strips) > 1:
-        halves = np.array([profiles((0, 1), slice(first, None, 2)) for first in (0, 1)])
-        one, other = fine_part(halves)
+        one, other = (fine_part(_consensus(*pooled(slice(first, None, 2)))) for first in (0, 1))
         repeats = one @ other > REPEATING * np.linalg.norm(one) * np.linalg.norm(other)
-    fixed = offsets_in(profiles((0, 1))) if repeats else np.zeros(0)
+    fixed = offsets_in(_consensus(*pooled())) if repeats else np.zeros(0)
 
     period = 0.0
-    if lines != SLICES and agreed_variance(profiles(()) - profiles((0,))):
-        remaining = profiles((1,)) - (fixed if fixed.size else 0)
+    if lines != SLICES and agreed_variance(_profiles(sums, weights) - _profiles(*pooled())):
+        remaining = _consensus(sums, weights) - (fixed if fixed.size else 0)
         spectrum = fit_spectrum(np.array([split_outliers(each)[1] for each in remaining]))
         period = spectrum.period if spectrum else 0.0
     return Offsets(tuple(fixed.tolist()), period)
+
+
+def _profiles(sums: Array, weights: Array) -> Array:
+    """From the weighted sums of the steps between lines."""
+    return np.cumsum(np.insert(sums / (weights + 1e-300), 0, 0, axis=-1), axis=-1)
+
+
+def _consensus(sums: Array, weights: Array) -> Array:
+    """One profile for all stretches. Where one disagrees it meets an edge, and counts for less."""
+    steps = sums / (weights + 1e-300)
+    departure = np.abs(steps - np.median(steps, axis=-2, keepdims=True))
+    trust = 1 / (1 + np.minimum(departure / (DISSENT * np.median(departure) + 1e-150), 1e3) ** 2)
+    return _profiles((trust * sums).sum(axis=-2), (trust * weights).sum(axis=-2))
 
 
 def _strips(sample: Sample, lines: int) -> list[list[list[Index]]]:
