@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 
 import napari_pde_denoise as pde
+from napari_pde_denoise.api import COMMON_MAPS, known_maps
 from napari_pde_denoise.solver.method import Family, Method, registered
 from napari_pde_denoise.solver.settings import Setting
 
@@ -19,8 +20,6 @@ INTRODUCTION = """\
 Settings are keyword-only. One that is *estimated* comes from the image unless you give it. Lengths
 are in pixels of the finest spatial axis. Presets hold the papers' settings, for images of 0 to 255:
 `PeronaMalik.preset("PDE-2")`. [The papers](papers.md) reruns their experiments.
-
-Every method's edge map is the gradient magnitude of its result, by central differences.
 """
 
 
@@ -48,18 +47,27 @@ def section(kind: type[Method]) -> str:
     )
 
 
-def first_stages() -> list[type[Method]]:
-    """The public methods that no family's widget lists, as they only prepare for another."""
+def companions() -> list[type[Method]]:
+    """The public methods that no family's widget lists, as they go with another."""
     public = (getattr(pde, name) for name in pde.__all__)
     kinds = (each for each in public if isinstance(each, type) and issubclass(each, Method))
     return [kind for kind in kinds if kind.family is None and any(s.help for s in kind.settings())]
 
 
+def maps_section() -> str:
+    rows = [f"| `{name}` | {each.dtype} | {each.help} |" for name, each in known_maps().items()]
+    common = ", ".join(f"`{each.name}`" for each in COMMON_MAPS)
+    text = f"Every result has `diffusivity`, {common}. The others come with the methods below."
+    return "\n".join(
+        ["## Maps\n", text + "\n", "| Map | Type | Meaning |", "|---|---|---|", *rows, ""]
+    )
+
+
 def page() -> str:
-    parts = [INTRODUCTION]
+    parts = [INTRODUCTION, maps_section()]
     for family in Family:
         parts += [f"## {family}\n", *map(section, registered(family).values())]
-    return "\n".join([*parts, "## Before another method\n", *map(section, first_stages())])
+    return "\n".join([*parts, "## Together with another method\n", *map(section, companions())])
 
 
 if __name__ == "__main__":

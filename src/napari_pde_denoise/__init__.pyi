@@ -4,6 +4,7 @@ from . import metrics as metrics
 from . import noise as noise
 from .api import denoise as denoise
 from .api import suggest as suggest
+from .methods.across_channels import AcrossChannels as AcrossChannels
 from .methods.across_time import AcrossTime as AcrossTime
 from .methods.adaptive_median import AdaptiveMedian as AdaptiveMedian
 from .methods.auto import Auto as Auto

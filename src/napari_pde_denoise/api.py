@@ -12,7 +12,7 @@ from .methods.leave_out import LeaveOut
 from .metrics.lost import LOST
 from .noise.deviation_map import NOISE
 from .noise.risk import least_risky, risk_of
-from .solver.compose import Chain
+from .solver.compose import Chain, changed_stages
 from .solver.execution.in_memory import derive_in_memory, run_in_memory, run_through
 from .solver.execution.loop import sample_after
 from .solver.execution.program import IMAGE, Program
@@ -210,7 +210,13 @@ def suggest(
     method = leaving_out(padding, _checked(method))
     with cancellable(cancel):
         source = Source.of(image, axes, spacing)
+        if method.joins_channels:  # it is tuned on the guide, as when it is resolved
+            return Plan.of(source, changed_stages(method, _estimated_afresh)).method
         return Plan.of(source, method, lambda each, sample: (least_risky(each, sample), {})).method
+
+
+def _estimated_afresh(stage: Method) -> Method:
+    return stage.replace(**{each.name: None for each in stage.settings() if each.estimated})
 
 
 def leaving_out(padding: Padding, method: Method) -> Method:
@@ -251,6 +257,8 @@ def _risk(method: Method, sample: Sample) -> float:
     first, *rest = method.stages()
     if method.stages()[-1].frame_reach:
         raise ValueError("The error across time cannot be estimated blindly. Give a reference.")
+    if method.joins_channels:
+        raise ValueError("The error across channels cannot be estimated blindly. Give a reference.")
     if first.leaves_out and rest:
         return _risk(Chain(rest), sample_after(sample, first))
     return risk_of(method, sample)

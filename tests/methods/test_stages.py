@@ -17,6 +17,7 @@ pytestmark = pytest.mark.parametrize("name", STAGES)
 AXES = "TCYX"
 SMOOTH = pde.Heat(time=0.2)
 EXAMPLES = {
+    "across-channels": lambda kind: kind(pde.PeronaMalik(time=0.4)),
     "leave-out": lambda kind: pde.Chain(kind(values=(0,), area=12), SMOOTH),
     "across-time": lambda kind: pde.Chain(kind(frames=2), SMOOTH),
     "destripe": lambda kind: pde.Chain(kind(), SMOOTH),

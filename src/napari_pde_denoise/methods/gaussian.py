@@ -28,6 +28,7 @@ class Gaussian(Method):
         papers.SPATIAL_REPORT,
     )
     family: ClassVar[Family] = Family.LINEAR
+    is_linear: ClassVar[bool] = True
     strength: ClassVar[str] = "sigma"
     presets: ClassVar[dict[str, dict[str, Any]]] = {"Mohammadi": {"sigma": 1}}
 

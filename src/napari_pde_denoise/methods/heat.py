@@ -37,6 +37,7 @@ class Heat(BlindFlow):
         papers.BALAR,
     )
     family: ClassVar[Family] = Family.DIFFUSION
+    is_linear: ClassVar[bool] = True
     presets: ClassVar[dict[str, dict[str, Any]]] = {
         "Mohammadi": {"time": 1, "step": 0.2},
         "Spatial report": {"time": 1.25, "step": 0.25},

@@ -47,6 +47,7 @@ class IsotropicTV(TVFlow):
     presets: ClassVar[dict[str, dict[str, Any]]] = {"Soheili": {"contrast": 1, "step": 0.2}}
     maps: ClassVar[tuple[Map, ...]] = (DIFFUSIVITY, WEIGHT)
     contrast_in_deviations: ClassVar[float] = 0.06
+    isotropic_share: ClassVar[float] = 1.0
 
     def stepper(self, source: Field, grid: Grid) -> Stepper:
         def step(u: Field, out: Field, t: float, dt: float) -> list[Pass]:

@@ -22,6 +22,7 @@ class Mean(WindowFilter):
     title: ClassVar[str] = "Mean"
     references: ClassVar[tuple[str, ...]] = (papers.GONZALEZ_WOODS, papers.SPATIAL_REPORT)
     family: ClassVar[Family] = Family.LINEAR
+    is_linear: ClassVar[bool] = True
 
     size: int = size_setting(3, largest=255)
     centre_weight: float = setting(

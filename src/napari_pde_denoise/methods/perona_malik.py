@@ -1,12 +1,12 @@
 """Perona and Malik's edge-preserving diffusion."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Literal, Self
 
 from ..solver.flow import Stepper
 from ..solver.grid import Field, Grid, Mesh, Spacing
 from ..solver.image.sample import Sample
-from ..solver.method import Family
+from ..solver.method import Channel, Evolution, Family
 from ..solver.passes import Pass, run_passes
 from ..solver.settings import GRADIENT, PIXELS, setting
 from ..solver.smoothing import gaussian_reach, gaussian_taps, smoothing_passes
@@ -29,6 +29,7 @@ from ..solver.stencils.differences import (
 from ..solver.stencils.jit import kernel
 from .common import papers
 from .common.blind import ContrastFlow
+from .common.channels import Guides, add_face_slopes, clearing, diffuse_through_faces, guided_flow
 
 
 class PeronaMalik(ContrastFlow):
@@ -168,6 +169,32 @@ class PeronaMalik(ContrastFlow):
 
         return step
 
+    def start_guided(self, guides: Guides, channels: Sequence[Channel]) -> list[Evolution]:
+        """s² is summed over the guides."""
+        grid, on_faces = guides.grid, self.scheme == "four_neighbour"
+        blurred, spare, *g = grid.fields(2 + (grid.ndim if on_faces else 1))
+        conductance = [clearing(field) for field in g]
+        for field in guides.fields:
+            guide, passes = self._guide(field, blurred, spare, grid)
+            conductance += passes
+            if on_faces:
+                conductance.append(Pass(add_face_slopes, (guide, tuple(g), self.gain, 0.0)))
+            else:
+                conductance.append(Pass(_add_slopes, (guide, g[0], self.gain)))
+        conductance += [Pass(_apply_law, (field, self._law), 0) for field in g]
+
+        def diffusion(u: Field, out: Field, dt: float) -> list[Pass]:
+            if on_faces:
+                passes = [Pass(diffuse_through_faces, (u, tuple(g), out, dt))]
+            else:
+                update = _half_grid if self.scheme == "half_grid" else _nondivergence
+                passes = [Pass(update, (u, g[0], out, dt))]
+            if self.conductance == "forward_backward":
+                passes.append(Pass(_keep_among_neighbours, (u, out)))
+            return passes
+
+        return guided_flow(self, guides, channels, conductance, diffusion)
+
     def derive(self, name: str, u: Field, records: Mapping[str, Field], grid: Grid) -> Field:
         g = grid.field()
         guide, passes = self._guide(u, grid.field(), g, grid)
@@ -183,6 +210,21 @@ def _conductance(
         axes = axes_at(mesh, row)
         for x in columns(u):
             g[row, x] = slope_squared(u, row, x, axes, gain)
+        mirror_ends(g, row)
+        conduct(g, row, law)
+
+
+@kernel
+def _add_slopes(first: int, end: int, mesh: Mesh, u: Field, total: Field, gain: float) -> None:
+    for row in range(first, end):
+        axes = axes_at(mesh, row)
+        for x in columns(u):
+            total[row, x] += slope_squared(u, row, x, axes, gain)
+
+
+@kernel
+def _apply_law(first: int, end: int, mesh: Mesh, g: Field, law: Law) -> None:
+    for row in range(first, end):
         mirror_ends(g, row)
         conduct(g, row, law)
 

@@ -1,19 +1,20 @@
 """Rudin, Osher and Fatemi's total-variation minimiser."""
 
 import math
+from collections.abc import Callable, Sequence
 from typing import ClassVar
 
 import numpy as np
 
 from ..solver.execution.threads import in_parallel
 from ..solver.grid import Array, Field, Grid, Mesh, Spacing, stiffness
-from ..solver.method import Evolution
 from ..solver.passes import Pass, run_passes
 from ..solver.settings import known, setting
 from ..solver.stencils.differences import HALF, TINY, ZERO, at, axes_at, columns, forward, outflow
 from ..solver.stencils.jit import inline, kernel
 from .common import papers
-from .common.total_variation import Minimiser, primal_step
+from .common.channels import add_face_slopes
+from .common.total_variation import Ball, Minimiser, PrimalDual, primal_step
 
 FIRST_STEP = 1.0
 ACCELERATION = 0.5  # Chambolle and Pock's gamma; up to 1 is safe, and less is faster in practice
@@ -53,30 +54,47 @@ class ROF(Minimiser):
     def copies(self, ndim: int) -> int:
         return 3 + ndim
 
-    def start(self, u: Field, grid: Grid) -> Evolution:
-        weight, norm = known(self.weight), 4 * stiffness(grid.spacing)
+    def iteration(self, u: Field, grid: Grid, weight: float) -> PrimalDual:
         (original, ahead), flux = in_parallel(np.copy, (u, u)), grid.fields(grid.ndim)
-        taus = [FIRST_STEP]
+        norm, taus = 4 * stiffness(grid.spacing), [FIRST_STEP]
 
-        def passes(n: int) -> list[Pass]:
+        def ascent(n: int) -> list[Pass]:
+            return [Pass(_dual_step, (ahead, flux, 1 / (taus[n] * norm), weight))]
+
+        def descent(n: int) -> list[Pass]:
             tau = taus[n]
             theta = 1 / math.sqrt(1 + 2 * ACCELERATION * tau)
             taus.append(theta * tau)
-            return [
-                Pass(_dual_step, (ahead, flux, 1 / (tau * norm), weight)),
-                Pass(primal_step, (u, ahead, original, flux, tau / (1 + tau), theta)),
-            ]
+            return [Pass(primal_step, (u, ahead, original, flux, tau / (1 + tau), theta))]
+
+        return PrimalDual(ascent, descent, [Ball(flux)], original)
+
+    def stopping_rule(
+        self, images: Sequence[Field], iterations: Sequence[PrimalDual], grid: Grid
+    ) -> Callable[[int], bool]:
+        weight = known(self.weight)
+
+        def gap_and_energy(u: Field, own: PrimalDual, weight: float) -> Array:
+            sums = np.empty((len(u), 2))
+            arguments = (u, own.original, own.balls[0].fields, weight, sums)
+            run_passes([Pass(_duality_gap, arguments, scratch=(2, u.shape[1]))], grid)
+            return sums.sum(axis=0)
+
+        def joint_variation() -> float:
+            total = grid.field()
+            faces = (total,) * grid.ndim
+            run_passes([Pass(add_face_slopes, (u, faces, 1.0, 0.0)) for u in images], grid)
+            return weight * float(np.sqrt(total, out=total).sum(dtype=np.float64))
 
         def settled(_: int) -> bool:
-            sums = np.empty((len(u), 2))
-            run_passes(
-                [Pass(_duality_gap, (u, original, flux, weight, sums), scratch=(2, u.shape[1]))],
-                grid,
-            )
-            gap, energy = sums.sum(axis=0)
+            if len(images) == 1:
+                gap, energy = gap_and_energy(images[0], iterations[0], weight)
+            else:  # the guides have one total variation between them
+                own = (gap_and_energy(*pair, 0.0) for pair in zip(images, iterations, strict=True))
+                gap, energy = np.sum(list(own), axis=0) + joint_variation()
             return bool(gap <= self.tolerance * energy)
 
-        return Evolution(lambda _: u, passes, settled=settled)
+        return settled
 
 
 @kernel

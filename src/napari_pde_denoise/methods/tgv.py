@@ -6,9 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from ..solver.grid import Field, Grid, Mesh, Spacing, stiffness
-from ..solver.method import Evolution
 from ..solver.passes import Pass
-from ..solver.settings import PIXELS, known, setting
+from ..solver.settings import PIXELS, setting
 from ..solver.stencils.differences import (
     HALF,
     TINY,
@@ -22,7 +21,7 @@ from ..solver.stencils.differences import (
 )
 from ..solver.stencils.jit import inline, kernel
 from .common import papers
-from .common.total_variation import Minimiser, primal_step
+from .common.total_variation import Ball, Minimiser, PrimalDual, primal_step
 
 Fields = tuple[Field, ...]
 
@@ -61,8 +60,7 @@ class TGV(Minimiser):
     def copies(self, ndim: int) -> int:
         return 3 + 4 * ndim + math.comb(ndim, 2)
 
-    def start(self, u: Field, grid: Grid) -> Evolution:
-        weight = known(self.weight)
+    def iteration(self, u: Field, grid: Grid, weight: float) -> PrimalDual:
         original, u_ahead = u.copy(), u.copy()
         v, v_ahead, p, stretch = (grid.fields(grid.ndim) for _ in range(4))
         shear = grid.fields(math.comb(grid.ndim, 2))
@@ -70,17 +68,20 @@ class TGV(Minimiser):
         norm = gradient + (1 + math.sqrt(1 + 4 * gradient)) / 2  # of (u, v) -> (grad u - v, E v)
         tau, sigma = PRIMAL_STEP, 1 / (PRIMAL_STEP * norm)
         line = (u.shape[1],)
-        passes = [
+        ascent = [
             Pass(_dual_step_p, (u_ahead, v_ahead, p, sigma, weight), scratch=line),
             Pass(
                 _dual_step_q,
                 (v_ahead, stretch, shear, sigma, weight * self.stiffness),
                 scratch=line,
             ),
+        ]
+        descent = [
             Pass(primal_step, (u, u_ahead, original, p, tau / (1 + tau), 1.0)),
             Pass(_primal_step_v, (v, v_ahead, p, stretch, shear, tau), scratch=line),
         ]
-        return Evolution(lambda _: u, lambda _: passes)
+        balls = [Ball(p), Ball((*stretch, *shear, *shear), self.stiffness)]
+        return PrimalDual(lambda _: ascent, lambda _: descent, balls, original)
 
 
 # v[n] and p[n] live on the faces after each pixel along axis n, and are zero on the last one.

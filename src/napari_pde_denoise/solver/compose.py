@@ -9,6 +9,7 @@ from .execution.loop import sample_after, samples_after
 from .image.boxes import Index
 from .image.sample import Sample
 from .method import Method, method_from_dict
+from .settings import Setting
 
 
 class _Composite(Method):
@@ -116,6 +117,51 @@ class PerChannel(_Composite):
         return Chain(self).decide_channels(samples, guide)
 
 
+def _methods_own(name: str) -> Any:
+    return property(lambda self: getattr(self.method, name))
+
+
+class Wrapper(Method):
+    """Runs another method in a way of its own. It has that method's steps, reach and maps."""
+
+    method: Method
+
+    if not TYPE_CHECKING:
+        maps, recorded, derived = map(_methods_own, ("maps", "recorded", "derived"))
+        alignment, handles_holes = map(_methods_own, ("alignment", "handles_holes"))
+        is_flow, converges, check = map(_methods_own, ("is_flow", "converges", "check"))
+        steps, reach, work_planes = map(_methods_own, ("steps", "reach", "work_planes"))
+
+    def __init__(self, method: Method, **settings: Any) -> None:
+        super().__init__(method=method, **settings)  # type: ignore[call-arg]
+
+    @classmethod
+    def _list_maps(cls) -> None:
+        pass
+
+    @field_validator("method", mode="before")
+    @classmethod
+    def _read_method(cls, method: Any) -> Any:
+        if not isinstance(method, Method | Mapping):
+            raise ValueError(f"it needs a method such as PeronaMalik(), not {method!r}")
+        return method_from_dict(method) if isinstance(method, Mapping) else method
+
+    @classmethod
+    def settings(cls) -> list[Setting]:
+        return [each for each in super().settings() if each.name != "method"]
+
+    def replace(self, **settings: Any) -> Self:
+        """A copy with other settings, of its own or of its method."""
+        own = {name: settings.pop(name) for name in type(self).model_fields if name in settings}
+        if settings:
+            own["method"] = own.get("method", self.method).replace(**settings)
+        return super().replace(**own)
+
+    def to_dict(self) -> dict[str, Any]:
+        settings = self.model_dump(mode="json", exclude={"method"})
+        return {"name": self.name, "settings": {"method": self.method.to_dict(), **settings}}
+
+
 def in_step(methods: Sequence[Method]) -> Iterator[dict[int, Method]]:
     """The channels' stages in the order in which they run, each by its channel's number.
 
@@ -167,6 +213,8 @@ def plain_methods(method: Method) -> Iterator[Method]:
     if isinstance(method, _Composite):
         for part in method.methods:
             yield from plain_methods(part)
+    elif isinstance(method, Wrapper):
+        yield from plain_methods(method.method)
     else:
         yield method
 
@@ -175,4 +223,6 @@ def changed_stages(method: Method, change: Callable[[Method], Method]) -> Method
     """The method with `change(stage)` in place of every stage."""
     if isinstance(method, _Composite):
         return method.replace(methods=[changed_stages(part, change) for part in method.methods])
+    if isinstance(method, Wrapper):
+        return method.replace(method=changed_stages(method.method, change))
     return change(method)

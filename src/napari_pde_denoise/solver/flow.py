@@ -103,9 +103,14 @@ class Flow(Method):
         return tuple(steps * reach for reach in self.step_reach(spacing))
 
     def start(self, u: Field, grid: Grid, times: Sequence[float] | None = None) -> Evolution:
+        return self.evolution(u, grid, self.stepper(u, grid), times)
+
+    def evolution(
+        self, u: Field, grid: Grid, stepper: Stepper, times: Sequence[float] | None = None
+    ) -> Evolution:
+        """The steps up to `time`; or steps that land on each of the rising `times`."""
         marks = [0.0, *(times or [self.time or 0.0])]
         counts = [0, *self.steps_to(marks[1:], grid.spacing)]
-        stepper = self.stepper(u, grid)
         images = (u, grid.field())
 
         def passes(n: int) -> Sequence[Pass]:

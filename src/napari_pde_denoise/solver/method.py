@@ -85,6 +85,7 @@ class Method(BaseModel):
     recorded: ClassVar[dict[str, str]] = {}  # follows from `maps`: those of the run, with types
     derived: ClassVar[tuple[str, ...]] = (DIFFUSIVITY.name,)  # likewise: those of `derive`
 
+    is_linear: ClassVar[bool] = False  # its weights do not depend on the image
     takes_negatives: ClassVar[bool] = True
     handles_holes: ClassVar[bool] = False  # it reads `Grid.holes`, and gets zeros there, not a fill
     plane_copies: ClassVar[int] = 0  # see `work_planes`
@@ -354,7 +355,8 @@ def registered(family: Family | None = None) -> dict[str, type[Method]]:
 
 def declared_maps() -> dict[str, Map]:
     """The maps of all methods, by name."""
-    return {each.name: each for kind in _all_methods().values() for each in kind.maps}
+    own = (kind.maps for kind in _all_methods().values() if isinstance(kind.maps, tuple))
+    return {each.name: each for maps in own for each in maps}
 
 
 def method_named(name: str) -> type[Method]:
@@ -381,6 +383,9 @@ def method_from_dict(stored: Any) -> Method:
             "A method needs a 'name' that is text and 'settings' that map keys to values."
         )
     kind = method_named(name)
+    for key, declared in kind.model_fields.items():
+        if declared.is_required() and key not in settings:
+            raise ValueError(f"{kind.__name__}: {key!r} is missing.")
     for key in settings:
         if key not in kind.model_fields:
             known = ", ".join(kind.model_fields)

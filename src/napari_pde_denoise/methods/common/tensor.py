@@ -1,7 +1,7 @@
 """Diffusion steered by the structure tensor: u_t = div(D grad u)."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,7 +10,7 @@ from ...noise.estimate import estimate_noise
 from ...solver.flow import Stepper, diffusion_limit
 from ...solver.grid import Field, Grid, Mesh, Spacing
 from ...solver.image.sample import Sample
-from ...solver.method import Family
+from ...solver.method import Channel, Evolution, Family
 from ...solver.passes import Pass, run_passes
 from ...solver.settings import INTENSITY, PIXELS, known, setting
 from ...solver.smoothing import gaussian_reach, gaussian_taps, smoothing_passes
@@ -31,6 +31,7 @@ from ...solver.stencils.differences import (
 from ...solver.stencils.eigen import Tensor, entry
 from ...solver.stencils.jit import kernel
 from .blind import ContrastFlow
+from .channels import Guides, adding, guided_flow
 
 LEAST_VARIANCE: Any = np.float32(1 / 16)  # the contrast falls to at most a quarter, in the dark
 STEEPEST: Any = np.float32(1e6)  # in contrasts; its fourth power still fits float32
@@ -124,41 +125,61 @@ class TensorFlow(ContrastFlow):
         )
 
     def _tensor_passes(
-        self, u: Field, blurred: Field, pool: list[Field], grid: Grid
+        self, u: Field, blurred: Field, pool: list[Field], grid: Grid, others: Sequence[Field] = ()
     ) -> tuple[list[Pass], Tensor, list[Field]]:
-        """The passes that put D into fields of the pool; those fields; and the ones left over."""
+        """The passes that put D into fields of the pool; those fields; and the ones left over.
+
+        The structure tensors of the `others` are added to that of `u`.
+        """
         count = math.comb(grid.ndim + 1, 2)
         products, free, spare = tuple(pool[:count]), pool[count], pool[count + 1]
-        passes = smoothing_passes(
-            u, blurred, spare, gaussian_taps(self.presmooth, grid.spacing), grid
+        presmoothing, slopes = (
+            gaussian_taps(self.presmooth, grid.spacing),
+            (grid.ndim + 1, u.shape[1]),
         )
-        constants = (self.gain, known(self.noise_growth), known(self.brightness))
-        passes.append(
-            Pass(
-                _outer_products,
-                (blurred, products, *constants),
-                scratch=(grid.ndim + 1, u.shape[1]),
-            )
-        )
+
+        def outer_products(image: Field, into: Tensor, growth: float) -> list[Pass]:
+            arguments = (blurred, into, self.gain, growth, known(self.brightness))
+            passes = smoothing_passes(image, blurred, spare, presmoothing, grid)
+            return [*passes, Pass(_outer_products, arguments, scratch=slopes)]
+
+        passes = outer_products(u, products, known(self.noise_growth))
+        extra = grid.fields(count if others else 0)
+        for other in others:
+            passes += [*outer_products(other, extra, 0.0), *map(adding, extra, products)]
         tensor = (free, *products[:-1])  # each entry is smoothed into the field just freed
         taps = gaussian_taps(self.scale, grid.spacing)
         for source, target in zip(products, tensor, strict=True):
             passes += smoothing_passes(source, target, spare, taps, grid)
         return [*passes, self.steering(tensor)], tensor, [products[-1], *pool[count + 1 :]]
 
+    def _cycle(
+        self, u: Field, out: Field, tensor: Tensor, free: list[Field], dt: float
+    ) -> list[Pass]:
+        """The Euler steps under one D. There is an odd number, so the last lands in `out`."""
+        passes, sideways, shares = [], tuple(free), self._euler_steps
+        for share in shares:
+            passes.append(Pass(_sideways_flux, (u, tensor, sideways)))
+            passes.append(Pass(_diffuse, (u, tensor, sideways, out, share * dt / sum(shares))))
+            u, out = out, u
+        return passes
+
     def stepper(self, source: Field, grid: Grid) -> Stepper:
-        pool, shares = list(grid.fields(self.copies(grid.ndim) - 2)), self._euler_steps
+        pool = list(grid.fields(self.copies(grid.ndim) - 2))
 
         def step(u: Field, out: Field, t: float, dt: float) -> list[Pass]:
             passes, tensor, free = self._tensor_passes(u, out, pool, grid)
-            sideways = tuple(free)
-            for share in shares:  # an odd number, so the last lands in `out`
-                passes.append(Pass(_sideways_flux, (u, tensor, sideways)))
-                passes.append(Pass(_diffuse, (u, tensor, sideways, out, share * dt / sum(shares))))
-                u, out = out, u
-            return passes
+            return passes + self._cycle(u, out, tensor, free, dt)
 
         return step
+
+    def start_guided(self, guides: Guides, channels: Sequence[Channel]) -> list[Evolution]:
+        grid, (first, *others) = guides.grid, guides.fields
+        blurred, *pool = grid.fields(self.copies(grid.ndim) - 1)
+        passes, tensor, free = self._tensor_passes(first, blurred, pool, grid, others)
+        return guided_flow(
+            self, guides, channels, passes, lambda u, out, dt: self._cycle(u, out, tensor, free, dt)
+        )
 
     def derive(self, name: str, u: Field, records: Mapping[str, Field], grid: Grid) -> Field:
         pool = list(grid.fields(self.copies(grid.ndim) - 2))

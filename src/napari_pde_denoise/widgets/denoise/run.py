@@ -13,8 +13,11 @@ from ... import files
 from ...api import Progress, execute, program_for
 from ...files import memory_limit
 from ...files.image import ImageFile
+from ...files.inputs import Input
+from ...files.watch import Watch
 from ...processing.budget import run_bytes
 from ...solver.execution.block import fitted
+from ...solver.execution.rounding import Rounding
 from ...solver.grid import Array
 from ...solver.image.boxes import inside
 from ...solver.image.source import Source
@@ -52,6 +55,8 @@ class Request:
     path: Path | None = None  # of the OME-Zarr to write
     like: ImageFile | None = None  # its calibration
     region: Callable[[], Region] | None = None
+    rounding: Rounding | None = None  # of a recipe that was loaded
+    inputs: tuple[Input, ...] = ()  # the files that a lazy source is read from
 
     @property
     def source(self) -> Source:
@@ -68,6 +73,15 @@ def fitting_storage(requests: Sequence[Request]) -> Storage:
 
 
 def run_request(request: Request, progress: Progress, cancel: threading.Event) -> Outcome:
+    """It fails if a file from which the source is read moves or changes meanwhile."""
+    watch = Watch(request.inputs if request.source.lazy else ())
+    with watch.explaining():
+        outcome = _outcome(request, progress, cancel)
+    watch.check()
+    return outcome
+
+
+def _outcome(request: Request, progress: Progress, cancel: threading.Event) -> Outcome:
     source, plan = request.source, request.planner.plan(request.method, recheck=True)
     if request.region:
         return _within_region(request, plan, request.region(), progress)
@@ -77,7 +91,7 @@ def run_request(request: Request, progress: Progress, cancel: threading.Event) -
         result = _lazily(request, plan)
     else:
         whole = Source(loaded(source.data), source.layout) if source.lazy else source
-        result = execute(whole, plan, request.dtype, progress)
+        result = execute(whole, plan, request.dtype, progress, rounding=request.rounding)
     maps = maps_for(result, source, plan, request.maps)
     return Outcome(result.image, maps, result.recipe, result.info)
 
@@ -85,7 +99,7 @@ def run_request(request: Request, progress: Progress, cancel: threading.Event) -
 def _lazily(request: Request, plan: Plan) -> Result:
     from ...solver.execution.lazy import Tiling  # dask takes a while to import
 
-    return execute(request.source, plan, request.dtype, tiling=Tiling())
+    return execute(request.source, plan, request.dtype, tiling=Tiling(), rounding=request.rounding)
 
 
 def _written(
@@ -96,7 +110,7 @@ def _written(
     result = files.denoise_to_file(
         replace(request.like, data=source.data),
         path,
-        Recipe(plan.method, layout.axes, layout.spacing),
+        Recipe(plan.method, layout.axes, layout.spacing, rounding=request.rounding),
         dtype=source.output_type(request.dtype),
         maps=[name for name in program_for(source, plan).maps if name in request.maps],
         overwrite=True,  # the file dialog has asked
