@@ -1,5 +1,6 @@
 """What a matched filter finds comes through, and chance peaks do not."""
 
+import dask.array as da
 import numpy as np
 import pytest
 from faint_things import (
@@ -11,9 +12,14 @@ from faint_things import (
     shot,
     spots_in,
 )
+from phantoms import shapes
 from scipy import ndimage
 
 import napari_pde_denoise as pde
+from napari_pde_denoise.api import execute
+from napari_pde_denoise.solver.execution.lazy import Tiling
+from napari_pde_denoise.solver.image.source import Source
+from napari_pde_denoise.solver.plan import Plan
 
 PLANE = (256, 256)
 BLUR = pde.Gaussian(sigma=6)
@@ -124,6 +130,38 @@ def test_tiny_shapes(shape):
     assert isinstance(pde.metrics.lost_structure(image, running(BLUR)(image)), list)
 
 
+@pytest.mark.parametrize(
+    ("shape", "method", "axes", "pixels"),
+    [
+        ((330, 420), GUARDED, "YX", 100**2),
+        ((120, 40, 40), GUARDED, "ZYX", 30**3),
+        ((80, 40, 40), IN_TIME, "TYX", 20**3),
+    ],
+    ids=["plane", "volume", "movie"],
+)
+def test_tiled_equals_whole_and_the_recipe_replays(shape, method, axes, pixels):
+    noise = shot(shape, shapes(shape) / 4)
+    image = noise + spots_in(shot(shape), 1.5, 7, apart=13)[0] + spots_in(shot(shape), 4, 8, 37)[0]
+    whole = pde.denoise(image, method, axes=axes)
+    assert np.abs(whole.image - running(method.stages()[0], axes=axes)(image)).max() > 1
+    recipe = pde.Recipe.from_json(whole.recipe.to_json())
+    source = Source.of(da.from_array(image, 30), axes)
+    tiled = execute(source, Plan.of(source, recipe.method), tiling=Tiling(pixels)).image
+    assert tiled.npartitions > 1
+    np.testing.assert_array_equal(tiled.compute(), whole.image)
+
+
+@pytest.mark.parametrize("duration", [0, 1.5])
+def test_events_in_a_cell_keep_their_height_across_time(duration):
+    cell = ndimage.gaussian_filter(1.0 * (np.hypot(*np.indices((64, 64)) - 32) < 8), 1)
+    events = ndimage.gaussian_filter1d(1.0 * (np.arange(120) % 20 == 10), duration or 0.01)
+    events *= 5 / np.sqrt(np.sum(events[:20] ** 2))
+    noise = np.random.default_rng(0).poisson(15 + 50 * cell, (120, 64, 64)).astype(np.float32)
+    spikes = (events[:, None, None] * cell).astype(np.float32)
+    alone = share_kept(running(pde.AcrossTime(), axes="TYX"), noise, spikes)
+    assert share_kept(running(IN_TIME, axes="TYX"), noise, spikes) > max(0.75, alone + 0.1)
+
+
 def test_without_a_method_before_it_nothing_changes():
     noise = shot((64, 64))
     np.testing.assert_array_equal(running(pde.KeepFaint())(noise), noise)
@@ -136,3 +174,17 @@ def test_without_a_method_before_it_nothing_changes():
 def test_impossible_noise_is_refused(settings, message):
     with pytest.raises(ValueError, match=message):
         pde.denoise(shot((32, 32)), pde.Chain(BLUR, pde.KeepFaint(**settings)))
+
+
+def test_channels_together_keep_their_ratio():
+    """The dim channel's spots stand at two deviations, and would not be found in it alone."""
+    noise = shot((2, *PLANE))
+    spots = spots_in(noise[0], 1.3, 7, apart=24)[0] * np.float32([[[1]], [[0.3]]])
+
+    def ratio(guard):
+        run = running(pde.Chain(BLUR, guard), axes="CYX")
+        change = run(noise + spots) - run(noise)
+        return (change[1] * spots[0]).sum() / (change[0] * spots[0]).sum()
+
+    assert ratio(pde.KeepFaint()) < 0.1
+    assert ratio(pde.KeepFaint(across_channels=True)) == pytest.approx(0.3, abs=0.05)

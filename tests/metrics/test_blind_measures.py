@@ -116,3 +116,19 @@ def test_the_best_value_must_beat_another():
     assert MEASURES["mse"].best([3, None, 1, math.nan, 1]) == [2, 4]
     assert MEASURES["psnr"].best([3, math.inf]) == [1]
     assert MEASURES["psnr"].best([3, 3]) == MEASURES["residual_structure"].best([0, 1]) == []
+
+
+def test_the_deviation_left_is_what_a_flat_box_shows():
+    """A blur takes all of the finest detail, and leaves coarse grain."""
+    grain = ndimage.gaussian_filter(noise.gaussian(0 * STEP, 30), 1.2)
+    ramp = np.arange(200) / 2
+    image = np.where(np.arange(200)[:, None] < 70, -1500, STEP + ramp + grain)
+    assert metrics.compare(None, image)["noise"] == pytest.approx(grain.std(), rel=0.2)
+    box = np.pad(np.ones((30, 30)), ((100, 70), (10, 160)))
+    found = metrics.compare(None, STEP + grain, region=box)["noise"]
+    assert found == pytest.approx(grain[box > 0].std())
+
+
+def test_hounsfield_units_get_no_enl():
+    tissue_and_air = noise.gaussian(np.where(LEFT, 40, -1000), 5)
+    assert list(metrics.compare(None, tissue_and_air, region=LEFT)) == ["noise"]

@@ -105,3 +105,20 @@ def test_the_line_after_a_large_run_reads_only_a_sample():
     verdict = quick_check(movie, da.full(movie.shape, 20), "TYX")
     assert verdict.line.startswith("A check of 4% of the image")
     assert len(set(read)) <= 24
+
+
+def test_the_map_is_high_where_something_was_lost_and_is_the_same_in_tiles():
+    noise = shot((200, 230))
+    spots, places = spots_in(noise, 1.5, 10, 100)
+    result = pde.denoise(noise + spots, pde.Gaussian(sigma=8))
+    lost = result.maps["lost"]
+    assert lost[tuple(places.T)] == pytest.approx(10, rel=0.3)
+    assert np.quantile(lost[spots < 0.01], 0.999) < 4.5
+    lazy = pde.denoise(da.from_array(noise + spots, 70), result.method)
+    np.testing.assert_allclose(lazy.maps["lost"].compute(), lost, atol=1e-4)
+
+
+def test_padding_gives_no_findings():
+    noisy, truth = shot(PLANE) + 1000, np.full(PLANE, 1020.0)
+    noisy[:, :130] = truth[:, :130] = 0
+    assert len(pde.metrics.lost_structure(noisy, truth)) <= 1

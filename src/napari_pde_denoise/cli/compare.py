@@ -90,6 +90,8 @@ def compare(
         except (ValueError, OSError) as error:
             complain(error, path)
             continue
+        if first.modality == "CT":  # a crop in Hounsfield units may have no negative value
+            scores.pop("enl", None)
         entries.append(Entry(str(path), _method_in(path), scores))
         if output:
             both = pictures_of([(reference.name, first.data), (path.name, data)], first.axes)

@@ -1,6 +1,7 @@
-"""Sweeps of one setting, and the five papers' experiments."""
+"""Sweeps of one setting, the survival of faint spots, and the five papers' experiments."""
 
 from .papers.reproduction import Reproduction, reproduce
+from .planted_spots import Survival, survival
 from .sweeps import Sweep, sweep
 
-__all__ = ["Reproduction", "Sweep", "reproduce", "sweep"]
+__all__ = ["Reproduction", "Survival", "Sweep", "reproduce", "survival", "sweep"]

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from typing import ClassVar, Self
 
 from ..noise.detection.band_noise import BandNoise
-from ..noise.detection.bands import WIDTHS, Band, bands_in_space, bands_in_time
-from ..noise.detection.calibration import noise_in_planes, noise_in_space
-from ..noise.detection.cells import CELL
+from ..noise.detection.bands import PLANE, WIDTHS
+from ..noise.detection.calibration import noise_in_space, noise_in_time
 from ..noise.detection.responses import Change
 from ..noise.model import Terms
 from ..solver.grid import Field, Grid, Spacing
@@ -15,6 +14,7 @@ from ..solver.map import Map
 from ..solver.method import Channel, Evolution, Method
 from ..solver.settings import INTENSITY, known, setting
 from .common import putting_back
+from .common.temporal.clips import read_clips
 
 
 class KeepFaint(Method):
@@ -40,7 +40,6 @@ class KeepFaint(Method):
     )
     maps: ClassVar[tuple[Map, ...]] = ()
     handles_holes: ClassVar[bool] = True
-    alignment: ClassVar[int] = CELL
 
     caution: float = setting(
         0.0,
@@ -89,6 +88,10 @@ class KeepFaint(Method):
     )
 
     @property
+    def alignment(self) -> int:  # type: ignore[override]
+        return self._rule(PLANE).cell
+
+    @property
     def looks_back(self) -> int:
         return 1
 
@@ -98,13 +101,13 @@ class KeepFaint(Method):
 
     @property
     def frame_reach(self) -> int:
-        return putting_back.reach(bands_in_time())[0] if self.in_time else 0
+        return putting_back.reach(self._rule(PLANE))[0] if self.in_time else 0
 
     def resolve(self, sample: Sample) -> Self:
         if self.noise is not None:
             found = BandNoise(Terms(*self.noise), (1.0,) * len(WIDTHS))
         elif self.in_time:  # a sample passes unchanged through a stage that works across frames
-            found = sample.estimate(noise_in_planes)
+            found = noise_in_time(sample, read_clips(sample))
         else:
             found = (sample.previous or sample).estimate(noise_in_space)
         estimates = {
@@ -130,7 +133,7 @@ class KeepFaint(Method):
             )
 
     def reach(self, spacing: Spacing, steps: int) -> tuple[int, ...]:
-        across, within = putting_back.reach(self._bands(spacing))
+        across, within = putting_back.reach(self._rule(spacing))
         return (0 if self.in_time else across, within, within)[-len(spacing) :]
 
     def copies(self, ndim: int) -> int:
@@ -144,15 +147,15 @@ class KeepFaint(Method):
         for method, u, grid in channels:
             assert isinstance(method, KeepFaint)
             changes.append(method._change(u, grid))
-        bands = self._bands(channels[0].grid.spacing)
-        images = putting_back.put_back(changes, bands, self.caution)
+        rule = self._rule(channels[0].grid.spacing)
+        images = putting_back.put_back(changes, rule, self.caution)
         return [
             Evolution.finished(channel.grid.pack(image))
             for channel, image in zip(channels, images, strict=True)
         ]
 
-    def _bands(self, spacing: Spacing) -> tuple[Band, ...]:
-        return bands_in_time() if self.in_time else bands_in_space(spacing)
+    def _rule(self, spacing: Spacing) -> putting_back.Rule:
+        return putting_back.rule_in_time() if self.in_time else putting_back.rule_in_space(spacing)
 
     def _change(self, u: Field, grid: Grid) -> Change:
         tails = known(self.skew), known(self.kurtosis)

@@ -1,6 +1,7 @@
 """How good a denoised image is: against a reference, or judged alone.
 
-Every measure returns a plain number, and takes these options where they apply.
+Every measure returns a plain number, but for `lost_structure` and `regions`, which check a result
+place by place. All take these options where they apply.
 
 axes
     As in `denoise`. Windows span Z, Y and X; frames and channels are pooled; alpha is ignored.
@@ -21,6 +22,7 @@ from .blind import cnr, enl, noise_level, residual_structure
 from .diffusivity import diffusivity_analysis
 from .edges import edge_f1, edge_map, edge_precision, epi
 from .error import difference_map, mse, psnr, snr
+from .labelled import regions
 from .line import profile
 from .lost import lost_structure
 from .scores import compare
@@ -41,6 +43,7 @@ __all__ = [
     "noise_level",
     "profile",
     "psnr",
+    "regions",
     "residual_structure",
     "snr",
     "ssim",

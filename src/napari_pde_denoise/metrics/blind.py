@@ -11,13 +11,17 @@ from ..solver.image.sample import Sample
 from ..solver.image.source import Source
 from .pair import Pair, Piece, checked_region, require_pixels
 
+BOX, FEWEST_BOXES = 16, 8  # pixels along a side; how many boxes it takes to choose flat ones
+NEGATIVE_SHARE = 0.01  # of the pixels: more than a filter's overshoot leaves below zero
+
 
 def noise_level(
     image: ArrayLike, *, axes: str | None = None, region: ArrayLike | None = None
 ) -> float:
     """The estimated standard deviation of the noise; for channels, its root mean square.
 
-    It falls as any method smooths more, whether or not detail goes with the noise.
+    It is for raw images. It goes by the finest detail, which any filter removes first, so for a
+    result it reads far too low. `compare` gives the deviation that is left in flat parts instead.
 
     Parameters
     ----------
@@ -47,10 +51,47 @@ def noise_level(
     return math.sqrt(np.mean(np.square(levels)))
 
 
+def flat_deviation(image: ArrayLike, axes: str | None, region: ArrayLike | None) -> float:
+    """The standard deviation that one would measure in a box drawn on a flat part of the image.
+
+    Boxes are cut from a sample, each loses its slope, and the lower quartile of their deviations
+    is taken. An image or a region with room for only a few boxes is taken as one.
+    """
+    source = Source.of(image, axes)
+    if region is not None:
+        source = _within(source, checked_region(region, source.layout))
+    variances = [_flat_variance(Sample.of(source, each)) for each in source.layout.channels]
+    return math.sqrt(np.mean(variances))
+
+
+def _flat_variance(sample: Sample) -> float:
+    planes = sample.patches.reshape(-1, *sample.patches.shape[-2:])
+    rows, columns = (length // BOX for length in planes.shape[1:])
+    boxes = planes[:, : rows * BOX, : columns * BOX].reshape(len(planes), rows, BOX, columns, BOX)
+    boxes = boxes.swapaxes(2, 3).reshape(-1, BOX, BOX)
+    boxes = boxes[~np.isnan(boxes).any(axis=(1, 2))]
+    if len(boxes) < FEWEST_BOXES:
+        return float(sample.values.var())
+    boxes = boxes - boxes.mean(axis=(1, 2), keepdims=True)
+    ramp = np.arange(BOX) - (BOX - 1) / 2
+    slopes = sum((boxes.mean(axis=axis) @ ramp) ** 2 for axis in (1, 2)) / (BOX * (ramp @ ramp))
+    variances = np.maximum(np.mean(boxes**2, axis=(1, 2)) - slopes, 0)
+    variances = variances[np.ptp(boxes, axis=(1, 2)) > 0]  # padding and saturation hold no noise
+    return float(np.quantile(variances, 0.25)) if variances.size else 0.0
+
+
+def has_true_zero(image: ArrayLike, axes: str | None) -> bool:
+    """Whether its values could be intensities. Hounsfield units and decibels go below zero."""
+    source = Source.of(image, axes)
+    samples = (Sample.of(source, channel) for channel in source.layout.channels)
+    return all(np.mean(sample.values < 0) < NEGATIVE_SHARE for sample in samples)
+
+
 def enl(image: ArrayLike, region: ArrayLike | None = None, *, axes: str | None = None) -> float:
     """The equivalent number of looks, `mean² / variance`, of a region that should be flat.
 
-    Higher is smoother. Channels are averaged, but for those that are zero throughout.
+    Higher is smoother. Channels are averaged, but for those that are zero throughout. It needs
+    intensities whose zero means no signal, so it says nothing of Hounsfield units or decibels.
 
     Parameters
     ----------

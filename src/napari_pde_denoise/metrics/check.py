@@ -1,7 +1,7 @@
-"""The check that follows a run, in one line. Its cost is bounded, whatever the image's size."""
+"""The search for lost structure, summed up in one line."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
@@ -67,6 +67,21 @@ class Verdict:
             "expected_by_chance": round(self.chance, 1),
             "share_checked": float(f"{self.share:.3g}"),
         }
+
+
+def full_check(
+    noisy: ArrayLike,
+    image: ArrayLike,
+    axes: str | None = None,
+    spacing: Sequence[float] | None = None,
+    fit: bool = False,
+    progress: Callable[[float], None] | None = None,
+) -> Verdict:
+    """`lost_structure`, with what chance would give."""
+    search = Search.of(noisy, image, axes, spacing, fit)
+    channels = search.layout.channels
+    losses = search.losses([search.pieces(channel) for channel in channels], progress)
+    return Verdict.of(losses, [size_of(channel) for channel in channels])
 
 
 def quick_check(

@@ -154,13 +154,7 @@ class Search:
         return sorted(losses, key=lambda loss: -loss.significance)
 
     def _change(self, channel: int, box: Index, noise: BandNoise) -> Change:
-        before, after = (
-            np.array(self.layout.canonical(source.read(box)), np.float64, order="C")
-            for source in (self.pair.reference, self.pair.image)
-        )
-        if self.pair.fits is not None:
-            gain, offset = self.pair.fits[channel]
-            after = gain * after + offset
+        before, after = self.pair.read(box, channel)
         missing = ~(np.isfinite(before) & np.isfinite(after))
         return Change(before, after, noise, missing if missing.any() else None)
 
@@ -206,7 +200,9 @@ def _peaks(index: int, seen: Response, lowest: float) -> Findings:
     best = best[score[best] > lowest]
     where = tuple(along[best] for along in where)
     place = np.full(len(best), index), positions(where, seen.lost, seen.band)
-    return Findings(*place, score[best], seen.lost[where], np.empty((len(best), 0)))
+    return Findings(
+        *place, score[best], seen.lost[where], np.ones(len(best)), seen.lost[where][:, None]
+    )
 
 
 class _Significance(Method):
@@ -216,6 +212,10 @@ class _Significance(Method):
     alignment: ClassVar[int] = CELL
 
     noise: Any  # a BandNoise
+
+    @property
+    def looks_back(self) -> int:
+        return 1
 
     def reach(self, spacing: Spacing, steps: int) -> tuple[int, ...]:
         across, within = _reach(bands_in_space(spacing))

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ..solver.execution.threads import check_cancelled, in_parallel, one_thread
 from ..solver.grid import Array
+from ..solver.image.boxes import Index
 from ..solver.image.layout import CHANNELS, SPATIAL, Layout
 from ..solver.image.source import Source
 from .pieces import Cut, cuts
@@ -173,18 +174,24 @@ class Pair:
                 return [checked(cut) for cut in cuts(self.layout, LAZY_PIECE_PIXELS, reach, margin)]
         return in_parallel(checked, list(cuts(self.layout, PIECE_PIXELS, reach, margin)))
 
-    def _piece(self, cut: Cut) -> Piece:
-        layout = self.layout
+    def read(self, box: Index, channel: int) -> tuple[Array, Array]:
+        """A block of both, as (planes, rows, columns) in float64. The image is fitted if asked."""
         reference, image = (
-            np.array(layout.canonical(source.read(cut.outer)), np.float64, order="C")
+            np.array(self.layout.canonical(source.read(box)), np.float64, order="C")
             for source in (self.reference, self.image)
         )
+        if self.fits is not None:
+            gain, offset = self.fits[channel]
+            with np.errstate(invalid="ignore"):  # an infinite pixel times a gain of zero
+                image = gain * image + offset
+        return reference, image
+
+    def _piece(self, cut: Cut) -> Piece:
+        layout = self.layout
+        reference, image = self.read(cut.outer, cut.channel)
         real = np.isfinite(reference) & np.isfinite(image)
         if has_holes := not real.all():
             reference[~real] = image[~real] = np.nan
-        if self.fits is not None:
-            gain, offset = self.fits[cut.channel]
-            image = gain * image + offset
         spans = ((cut.inner[axis], cut.outer[axis].start) for axis in layout.smoothed_axes)
         inner = (..., *(slice(span.start - first, span.stop - first) for span, first in spans))
         region = None if self.region is None else layout.canonical(self.region[cut.inner])
@@ -196,17 +203,23 @@ def checked_region(region: ArrayLike, layout: Layout) -> Array:
     mask = np.asarray(region)
     if mask.dtype.kind not in "buif":
         raise ValueError("region must be a mask: an array that is true where to measure.")
+    mask = broadcastable(mask != 0, layout, "The region has")
+    if not mask.any():
+        raise ValueError("The region is empty. Mark at least one pixel.")
+    return np.broadcast_to(mask, layout.shape)
+
+
+def broadcastable(marks: Array, layout: Layout, subject: str) -> Array:
+    """A mask or labels, with a length of one along the image's axes that they leave out."""
     shapes = []
     for letters in (layout.axes, set(layout.axes) - set(CHANNELS), SPATIAL, "YX"):
         kept = [letter in letters for letter in layout.axes]
         shapes.append(tuple(n for n, keep in zip(layout.shape, kept, strict=True) if keep))
-        if squeezed(mask.shape) == squeezed(shapes[-1]):
-            if not mask.any():
-                raise ValueError("The region is empty. Mark at least one pixel.")
+        if squeezed(marks.shape) == squeezed(shapes[-1]):
             lengths = [n if keep else 1 for n, keep in zip(layout.shape, kept, strict=True)]
-            return np.broadcast_to((mask != 0).reshape(lengths), layout.shape)
+            return marks.reshape(lengths)
     wanted = " or ".join(map(str, dict.fromkeys(shapes)))
-    raise ValueError(f"The region has shape {mask.shape}. For this image it must have {wanted}.")
+    raise ValueError(f"{subject} shape {marks.shape}. For this image the shape must be {wanted}.")
 
 
 def require_pixels(count: float) -> None:

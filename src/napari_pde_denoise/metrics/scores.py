@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from .blind import cnr, enl, noise_level, residual_structure
+from .blind import cnr, enl, flat_deviation, has_true_zero, residual_structure
 from .edges import agreement
 from .error import decibels, signal_power, squared_error
 from .pair import Pair
@@ -61,7 +61,11 @@ MEASURES = {
         sense=-1,
     ),
     "noise": Measure(
-        "Noise left", "The noise's estimated deviation. Blur lowers it too.", style=".3g", sense=0
+        "Flat deviation",
+        "The standard deviation in the flatter parts of the image or the region: the noise that is "
+        "left, and any texture. Blur lowers it too.",
+        style=".3g",
+        sense=0,
     ),
     "residual_structure": Measure(
         "Residual structure",
@@ -100,7 +104,8 @@ def compare(
     axes : str, optional
         One letter for each axis, as in `denoise`.
     region : array_like, optional
-        A mask of the pixels to measure. With no reference, it adds enl.
+        A mask of the pixels to measure. With no reference, it adds enl, unless the image has
+        negative values, as one in Hounsfield units has.
     background : array_like, optional
         A second mask. With a region and no reference, it adds cnr.
     fit : bool, default False
@@ -110,7 +115,8 @@ def compare(
     -------
     dict of str to float
         With a reference: psnr, ssim, edge_f1, epi, edge_precision, snr, mse, and the data_range
-        used. Without: noise, and those of residual_structure, enl and cnr that the arguments allow.
+        used. Without: noise, which is the standard deviation in flat parts, and those of
+        residual_structure, enl and cnr that the arguments allow.
 
     Examples
     --------
@@ -121,11 +127,12 @@ def compare(
     """
     if reference is not None:
         return against_reference(Pair.of(reference, image, axes, region, data_range, fit))
-    scores = {"noise": noise_level(image, axes=axes, region=region)}
+    scores = {"noise": flat_deviation(image, axes, region)}
     if noisy is not None:
         scores["residual_structure"] = residual_structure(noisy, image, axes=axes, region=region)
     if region is not None:
-        scores["enl"] = enl(image, region, axes=axes)
+        if has_true_zero(image, axes):
+            scores["enl"] = enl(image, region, axes=axes)
         if background is not None:
             scores["cnr"] = cnr(image, region, background, axes=axes)
     return scores

@@ -45,14 +45,20 @@ class BandNoise:
         above = np.maximum(level, 0)
         return 1 + above * (gain / sigma + speckle**2 * above if speckle else gain / sigma)
 
+    def spectrum_at(self, width: float) -> float:
+        return float(np.interp(width, WIDTHS, self.spectrum))
+
+    def gain(self, band: Band) -> float:
+        """The deviation of a band's response, where the finest detail has a deviation of one."""
+        return self.spectrum_at(band.width) * math.sqrt(power_sum(band, 2))
+
     def deviation(self, band: Band, level: Array, coverage: Filtered | None = None) -> Array:
         """Of a band's response, where the finest detail has the deviation `level`.
 
         It is higher beside borders and holes, and infinite in holes.
         """
-        factor = self.spectrum[WIDTHS.index(band.width)] * math.sqrt(power_sum(band, 2))
         kurtosis = self.kurtosis * power_sum(band, 4) / power_sum(band, 2) ** 2
-        factor *= 1 + KURTOSIS_WIDENING * kurtosis
+        factor = self.gain(band) * (1 + KURTOSIS_WIDENING * kurtosis)
         planes, rows, columns = border_factors(band, level.shape)
         deviation = level * (factor * planes * rows)
         deviation *= columns

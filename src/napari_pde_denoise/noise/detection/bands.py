@@ -76,10 +76,12 @@ def bands_in_space(spacing: Spacing) -> tuple[Band, ...]:
 
 
 def bands_in_time() -> tuple[Band, ...]:
-    """For things that come and go, where the planes are frames."""
+    """For things that come and go, up to the size of a cell, where the planes are frames."""
+    # The narrowest band is left out: in it, a camera's blinking pixels would pass for events.
+    planar = (*PLANAR_BANDS[1:4], Band(3.3, 14.0, 2), Band(4.8, 14.0, 2), Band(7.0, 20.0, 4))
     return tuple(
         replace(band, depth=duration, baseline=baseline)
-        for band in PLANAR_BANDS
+        for band in planar
         for duration, baseline in EVENTS
     )
 

@@ -15,6 +15,7 @@ import numpy as np
 from ...solver.grid import Array
 from ...solver.image.sample import Sample
 from ..estimate import estimate_noise
+from ..flat_areas import measured
 from ..model import Noise, Terms
 from .band_noise import SURROUNDINGS, BandNoise, finest_detail, has_detail, local_variance
 from .bands import PLANAR_BANDS, WIDTHS, Band, Filtered, bands_in_space, binned, by_stride, weights
@@ -32,23 +33,51 @@ FREQUENCIES = 128
 def noise_in_space(sample: Sample) -> BandNoise:
     """For `bands_in_space`. The sample is of the image before it is denoised."""
     by_width = {band.width: band for band in bands_in_space(sample.spacing)}
-    return _calibrated(sample, tuple(by_width.values()))
+    return _calibrated(sample, tuple(by_width.values()), sample.blocks(sample.estimate(measured)))
 
 
 def noise_in_planes(sample: Sample) -> BandNoise:
-    """For `bands_in_time`, where each slice of a volume is a movie of its own."""
+    """For each slice of a volume by itself."""
     if len(sample.spacing) == 2:
         return sample.estimate(noise_in_space)
-    return _calibrated(sample, PLANAR_BANDS)
+    return _calibrated(sample, PLANAR_BANDS, sample.blocks(sample.estimate(measured)))
 
 
-def _calibrated(sample: Sample, bands: tuple[Band, ...]) -> BandNoise:
+def noise_in_time(sample: Sample, clips: Array) -> BandNoise:
+    """For `bands_in_time`, from runs of frames, in which whatever stands still cancels."""
+    if not len(clips):
+        return sample.estimate(noise_in_planes)
+    return _calibrated(sample, PLANAR_BANDS, list(clips), are_clips=True)
+
+
+def variance_of(block: Array, noise: BandNoise) -> Array:
+    """The noise's variance at each pixel of a block with NaN in its holes, in units of sigma²."""
+    return _surveyed(noise.normalised(block, noise.terms.dark), noise)[-1]
+
+
+def _surveyed(
+    values: Array, noise: BandNoise
+) -> tuple[Array | None, Filtered | None, Filtered, Array]:
+    """Normalised values' holes, which become zero; their coverage; their filter; their variance."""
+    missing = holes if (holes := np.isnan(values)).any() else None
+    if missing is not None:
+        values[missing] = 0
+    coverage = Filtered.covered(missing, 1)
+    image, counted = Filtered(values, 1, coverage), has_detail(values.shape, missing)
+    modelled = noise.variance(image.blurred(SURROUNDINGS))
+    variance = local_variance(counted * finest_detail(values) ** 2, modelled, counted)
+    return missing, coverage, image, variance
+
+
+def _calibrated(
+    sample: Sample, bands: tuple[Band, ...], blocks: list[Array], are_clips: bool = False
+) -> BandNoise:
     model = sample.estimate(estimate_noise)
     # The share of the noise's deviation that its finest detail has: one, if it is white.
     fine = math.prod(float(np.linalg.norm(np.diff(np.pad(model.kernel(a), 1)))) for a in (1, 2)) / 2
     white = BandNoise(_terms(sample, model, fine), (1.0,) * len(bands))
-    blocks = (_squares(block, white, bands) for block in sample.blocks(sample.patches))
-    sharpness, level, *by_band = map(np.concatenate, zip(*blocks, strict=True))
+    squares = (_squares(block, white, bands, are_clips) for block in blocks)
+    sharpness, level, *by_band = map(np.concatenate, zip(*squares, strict=True))
 
     predicted = [_predicted(model, band) / fine for band in bands]
     spectrum = tuple(map(_bounded, by_band, predicted, bands))
@@ -69,19 +98,15 @@ def _terms(sample: Sample, model: Noise, fine: float) -> Terms:
     return Terms(sigma * fine, gain * fine**2, speckle * fine, dark)
 
 
-def _squares(block: Array, noise: BandNoise, bands: tuple[Band, ...]) -> Iterator[Array]:
+def _squares(
+    block: Array, noise: BandNoise, bands: tuple[Band, ...], is_clip: bool
+) -> Iterator[Array]:
     """A block in squares: the pixels' sharpness, the noise's level, then each band's response."""
     values = noise.normalised(block, noise.terms.dark)
-    missing = holes if (holes := np.isnan(values)).any() else None
     around = values[:, :-2:2, 1:-1] + values[:, 2::2, 1:-1]
     around += values[:, 1:-1:2, :-2] + values[:, 1:-1:2, 2:]
     sharpness = values[:, 1:-1:2, 1:-1] - around / 4
-    if missing is not None:
-        values[missing] = 0
-    coverage = Filtered.covered(missing, 1)
-    image, counted = Filtered(values, 1, coverage), has_detail(values.shape, missing)
-    modelled = noise.variance(image.blurred(SURROUNDINGS))
-    variance = local_variance(counted * finest_detail(values) ** 2, modelled, counted)
+    missing, coverage, image, variance = _surveyed(values, noise)
     level = np.sqrt(variance[:, 1:-1:2, 1:-1])
     yield from (_cut(each, SQUARE) for each in (sharpness / level, level))
     for stride, same in by_stride(bands):
@@ -93,7 +118,11 @@ def _squares(block: Array, noise: BandNoise, bands: tuple[Band, ...]) -> Iterato
             step = math.ceil(1.5 * band.width / stride)  # closer pixels tell nothing new
             some = np.s_[:: max(round(band.depth), 1), ::step, ::step]
             deviation = noise.deviation(band, level, coverage)[some]
-            response = np.where(deviation < np.inf, image.response(band)[some] / deviation, np.nan)
+            response = image.response(band)[some]
+            if is_clip:
+                frames = len(response)
+                response = (response - response.mean(axis=0)) * math.sqrt(frames / (frames - 1))
+            response = np.where(deviation < np.inf, response / deviation, np.nan)
             yield _cut(response, round(SQUARE * band.width / stride / step))
 
 
@@ -119,11 +148,11 @@ def _bounded(squares: Array, predicted: float, band: Band) -> float:
         return predicted
     if band.stride == 1:
         # In sparse counts a narrow band is far from Gaussian, and its quartiles lie too close.
-        measured = np.sqrt(np.mean(np.square(quiet, dtype=np.float64)))
+        deviation = np.sqrt(np.mean(np.square(quiet, dtype=np.float64)))
     else:
         # A wide band is Gaussian, but the spots that are sought can be in every square.
-        measured = np.ptp(np.quantile(quiet, (0.25, 0.75))) / NORMAL_QUARTILES
-    return float(np.clip(measured, LEAST * predicted * WIDTHS[0] / band.width, MOST * predicted))
+        deviation = np.ptp(np.quantile(quiet, (0.25, 0.75))) / NORMAL_QUARTILES
+    return float(np.clip(deviation, LEAST * predicted * WIDTHS[0] / band.width, MOST * predicted))
 
 
 def _tails(sharpness: Array, level: Array) -> tuple[float, float]:

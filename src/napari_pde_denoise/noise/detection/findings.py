@@ -41,7 +41,8 @@ class Findings:
     position: Array  # (findings, 3): plane, row and column, in pixels
     score: Array
     response: Array  # in the channel in which it was found
-    amounts: Array  # (findings, channels): what the caller wants to know of it
+    weight: Array  # how much of it counts, from 0 to 1
+    in_channels: Array  # (findings, channels): the response in each
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
