@@ -1,12 +1,12 @@
 """A camera's hot and dead pixels, of any height, and radiation hits."""
 
-from functools import reduce
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ..noise.estimate import estimate_noise
-from ..noise.flat_areas import component_sizes, grey_level, pixels_and_neighbours
+from ..noise.flat_areas import component_sizes, grey_level
+from ..noise.neighbours import inner, over_neighbours
 from ..solver.execution.loop import sample_after
 from ..solver.execution.threads import check_cancelled
 from ..solver.grid import Array, Field, Grid, Mesh, Spacing
@@ -164,8 +164,7 @@ def _above_amplified_photons(sample: Sample, height: float) -> float:
     """
     if min(sample.patches.shape[-2:]) < 3:
         return height
-    here, *around = pixels_and_neighbours(sample.patches)
-    excess = here - reduce(np.maximum, around) - height
+    excess = inner(sample.patches) - over_neighbours(np.maximum, sample.patches) - height
     if not (excess := excess[excess > 0]).size:
         return height
     median, upper = np.quantile(excess, (0.5, 0.95))

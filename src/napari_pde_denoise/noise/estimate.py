@@ -13,7 +13,7 @@ import numpy as np
 from ..solver.grid import Array
 from ..solver.image.sample import Sample
 from .band import acquired, find_band
-from .flat_areas import is_drawn, measured
+from .flat_areas import is_drawn, measured, measured_squares
 from .model import LEAST_CORRELATION, Kind, Noise
 from .spectrum import COARSE, cosine_transform, fit_spectrum, squares, width_for
 
@@ -33,8 +33,11 @@ def estimate_noise(sample: Sample) -> Noise:
         return Noise()
     patches = sample.estimate(measured)
     band = find_band(patches)
-    noise = _fit(acquired(patches, band)) if min(band) < 1 else None
-    noise = replace(noise, band=band) if noise else _fit(patches) or _plain_noise(patches)
+    noise = _fit(squares(acquired(patches, band))) if min(band) < 1 else None
+    if noise:
+        noise = replace(noise, band=band)
+    else:
+        noise = _fit(sample.estimate(measured_squares)) or _plain_noise(patches)
     values = patches.ravel()[:: 1 + 2 * (patches.size >> 15)]
     if not (values := values[~np.isnan(values)]).size:
         return noise
@@ -45,19 +48,18 @@ def estimate_noise(sample: Sample) -> Noise:
     return replace(noise, ordinary=ordinary, brightness=float(values.mean()))
 
 
-def _fit(patches: Array) -> Noise | None:
+def _fit(cells: Array) -> Noise | None:
     """None if there are too few squares for a model."""
-    cells = squares(patches)
     if min(cells.shape[-2:]) < 4:
         return None
     spectra = cosine_transform(cells)
     order = np.add.outer(*map(np.arange, cells.shape[-2:]))
     is_fine = order >= min(FINE, order.max() - 2)
     detail = spectra[..., is_fine]
-    usable = (detail**2).sum(axis=-1) > 0  # neither constant nor with holes
+    usable = np.einsum("...i,...i", detail, detail) > 0  # neither constant nor with holes
     if usable.sum() < 2 * FEWEST_SQUARES:
         return None
-    low, high = np.nanmin(patches), np.nanmax(patches)
+    low, high = np.nanmin(cells), np.nanmax(cells)
     spikiness = _spikiness(cells)
     spiky = usable & (spikiness > SPIKY)  # a stuck pixel, or a stroke of ink
     saturated = (cells == high).sum(axis=(-2, -1)) > MOST_SATURATED
@@ -65,12 +67,13 @@ def _fit(patches: Array) -> Noise | None:
         if faulty.sum() < most * usable.sum():
             usable &= ~faulty
 
-    cells, energy = cells[usable], spectra[usable] ** 2
+    cells, energy = cells[usable], spectra[usable]
+    energy *= energy
     brightness = cells.mean(axis=(1, 2))
-    unit = energy[:, is_fine].mean()  # keeps all that follows near 1
-    energy /= unit
-    coarse = energy[:, (order > 0) & (order <= COARSE)].mean(axis=1)
-    fine = energy[:, is_fine].mean(axis=1)
+    is_coarse = (order > 0) & (order <= COARSE)
+    coarse, fine = (np.tensordot(energy, band / band.sum()) for band in (is_coarse, is_fine))
+    unit = fine.mean()  # keeps all that follows near 1
+    coarse, fine = coarse / unit, fine / unit
     curve = _fit_curve(brightness, coarse, fine)
 
     expected = curve.variance(brightness)
@@ -81,15 +84,16 @@ def _fit(patches: Array) -> Noise | None:
         if np.median(fine[unclipped]) > np.median(fine):  # else the ends are ordinary grey levels
             noisy_enough &= unclipped
     flat = _flattest(np.flatnonzero(noisy_enough), coarse / expected, fine / expected)
-    power = np.mean(energy[flat] / expected[flat, None, None], axis=0)
+    power = np.mean(energy[flat] / expected[flat, None, None], axis=0) / unit
     scale, width_y, width_x = fit_spectrum(power, order, len(flat))
     scale *= unit
 
     # Noise is as alike between planes in one place as in another. What is more alike than in
     # the quietest squares is fine structure, as in an MRI volume with coarse voxels.
-    quietest = _flattest(np.arange(len(fine)), coarse, fine)
-    alike = _likeness_across_planes(detail, usable, flat)
-    in_quiet = _likeness_across_planes(detail, usable, quietest)
+    alike = in_quiet = _likeness_across_planes(detail, usable, flat)
+    if alike:
+        quietest = _flattest(np.arange(len(fine)), coarse, fine)
+        in_quiet = _likeness_across_planes(detail, usable, quietest)
     if alike > in_quiet + LEAST_CORRELATION:
         scale, alike = scale * (1 - alike) / (1 - in_quiet), in_quiet
     width = (width_for(alike) if alike > LEAST_CORRELATION else 0.0, width_y, width_x)

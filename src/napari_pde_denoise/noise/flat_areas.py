@@ -11,6 +11,8 @@ import numpy as np
 
 from ..solver.grid import Array
 from ..solver.image.sample import Sample
+from .neighbours import inner, over_neighbours
+from .spectrum import squares
 
 RUN = 6  # equal pixels in a line make their value a candidate
 MOST_VALUES = 4
@@ -68,13 +70,18 @@ def measured(sample: Sample) -> Array:
     return patches
 
 
+def measured_squares(sample: Sample) -> Array:
+    """The same cut into squares, as (patches, planes, squares, rows, columns)."""
+    return squares(sample.estimate(measured))
+
+
 def is_drawn(sample: Sample) -> bool:
     """Whether it is flat areas and their edges alone, as labels and masks are. Noise has peaks."""
     planes = sample.patches
     if min(planes.shape[-2:]) < 3 or np.mean(planes[..., 1:] == planes[..., :-1]) < LEAST_FLAT / 2:
         return False
-    here, *around = pixels_and_neighbours(planes)
-    least, most = reduce(np.minimum, around), reduce(np.maximum, around)
+    here = inner(planes)
+    least, most = over_neighbours(np.minimum, planes), over_neighbours(np.maximum, planes)
     flat, seen = np.sum((least == here) & (most == here)), np.sum(~np.isnan(here + most))
     peaks = np.sum((here > most) | (here < least))
     return bool(flat >= LEAST_FLAT * seen and peaks <= MOST_PEAKS * (seen - flat))
@@ -117,13 +124,6 @@ def _flat_areas_in(planes: Array, sample: Sample) -> list[FlatArea]:
     return found
 
 
-def pixels_and_neighbours(planes: Array) -> list[Array]:
-    """The pixels off the border, and then their eight neighbours."""
-    rows, columns = planes.shape[-2:]
-    views = [planes[..., y : rows - 2 + y, x : columns - 2 + x] for y, x in np.ndindex(3, 3)]
-    return [views.pop(4), *views]
-
-
 def _grown(mask: Array, pixels: int = 1) -> Array:
     for axis in (-2, -1) * pixels:
         before, mask = mask.swapaxes(axis, -1), mask.copy()
@@ -140,9 +140,9 @@ def _candidates(planes: Array, least_step: float) -> list[float]:
         same = lines[..., 1:] == lines[..., :-1]
         length = same.shape[-1] - RUN + 2
         runs = reduce(np.logical_and, (same[..., n : n + length] for n in range(RUN - 1)))
-        inner = runs[:, 1:-1, 1:-1] & runs[:, :-2, :-2] & runs[:, 2:, 2:]
-        runs[:, 1:-1, 1:-1] &= ~(inner & same[:, 1:-1, RUN - 1 :][..., : length - 2])
-        z, y, x = np.nonzero(runs)
+        within = runs[:, 1:-1, 1:-1] & runs[:, :-2, :-2] & runs[:, 2:, 2:]
+        runs[:, 1:-1, 1:-1] &= ~(within & same[:, 1:-1, RUN - 1 :][..., : length - 2])
+        z, y, x = np.unravel_index(np.flatnonzero(runs), runs.shape)
         for dy, dx in ((0, -1), (0, RUN), (-1, RUN // 2), (1, RUN // 2)):
             there = np.clip(y + dy, 0, lines.shape[1] - 1), np.clip(x + dx, 0, lines.shape[2] - 1)
             values.append(lines[z, y, x])
@@ -194,8 +194,6 @@ def _are_dots(small: Array, large: Array) -> bool:
 
 def _is_salted(planes: Array, area: Array, others: Array) -> bool:
     """Whether lone pixels of one value lie inside. Left out, it would keep those impulses."""
-    lone = pixels_and_neighbours(others)[0] & reduce(
-        np.logical_and, pixels_and_neighbours(area)[1:]
-    )
-    counts = np.unique(pixels_and_neighbours(planes)[0][lone], return_counts=True)[1]
+    lone = inner(others) & over_neighbours(np.logical_and, area)
+    counts = np.unique(inner(planes)[lone], return_counts=True)[1]
     return bool(counts.sum() >= 3 and counts.max() >= 0.8 * counts.sum())

@@ -7,13 +7,13 @@ value.
 """
 
 from dataclasses import dataclass
-from functools import reduce
 from typing import Literal
 
 import numpy as np
 
 from ..solver.grid import Array
 from ..solver.image.sample import Sample
+from .neighbours import inner, over_neighbours
 
 CALM_SHARE = 0.3
 STRETCHES = (0.35, 0.55, 0.75, 0.95)  # of the way
@@ -45,6 +45,8 @@ def find_impulse_kind(sample: Sample) -> Impulses | None:
     if pepper is not None or salt is not None:
         ends = (low if pepper is None else pepper, high if salt is None else salt)
         return Impulses("salt-and-pepper", ends, seen) if ends[0] < ends[1] else None
+    if seen < LEAST_RANDOM_DENSITY / 20:  # too few even for the last stretch
+        return None
     # Other noise can reach beyond the impulses' range.
     low, high = _reach(below, 0.01, low, far), _reach(above, 0.99, high, far)
     cover = _cover(pixels, background, low, high)
@@ -71,19 +73,17 @@ def _far_end(background: Array, low: float, high: float) -> Array:
 def _calm_pixels(sample: Sample) -> tuple[Array, Array]:
     """Those pixels, and their neighbours' means. A pixel's own value has no say in the choice."""
     patches = sample.patches
-    rows, columns = patches.shape[-2:]
-    shifts = [(y, x) for y in range(3 if rows > 2 else 1) for x in range(3 if columns > 2 else 1)]
-    high, wide = rows - shifts[-1][0], columns - shifts[-1][1]
-    views = [patches[..., y : y + high, x : x + wide] for y, x in shifts]
-    pixels = views.pop(len(views) // 2)
-    if not views:
+    if max(patches.shape[-2:]) < 3:
         return np.empty(0), np.empty(0)
-    spread = reduce(np.maximum, views) - reduce(np.minimum, views)
-    seen = ~np.isnan(spread + pixels)
-    if not seen.any():
+    pixels, count = inner(patches), 8 if min(patches.shape[-2:]) > 2 else 2
+    spread = over_neighbours(np.maximum, patches)
+    spread -= over_neighbours(np.minimum, patches)
+    spread[np.isnan(pixels)] = np.nan
+    some = spread.ravel()[:: 1 + 2 * (spread.size >> 16)]
+    if not (some := some[~np.isnan(some)]).size:
         return np.empty(0), np.empty(0)
-    calm = seen & (spread <= np.quantile(spread[seen], CALM_SHARE) + 1e-6 * np.ptp(sample.values))
-    return pixels[calm], np.mean([view[calm] for view in views], axis=0)
+    calm = np.flatnonzero(spread <= np.quantile(some, CALM_SHARE) + 1e-6 * np.ptp(sample.values))
+    return pixels.take(calm), over_neighbours(np.add, patches).take(calm) / count
 
 
 def _pile(outliers: Array, end: float, levels: int) -> float | None:

@@ -11,8 +11,7 @@ import numpy as np
 from ..solver.grid import Array
 from ..solver.image.sample import Sample
 from .estimate import FEWEST_SQUARES, estimate_noise
-from .flat_areas import grey_level, measured
-from .spectrum import squares
+from .flat_areas import grey_level, measured_squares
 
 # Of Rayleigh's distribution, with the deviation of each complex part as the unit:
 FLOOR = math.sqrt(math.pi / 2)  # its mean
@@ -29,7 +28,7 @@ def background_sigma(sample: Sample) -> float | None:
     """The deviation of each complex part, if the image has a background that looks Rician."""
     if sample.values.min() < 0 or sample.values.min() > sample.values.mean() / 4:
         return None
-    cells = squares(sample.estimate(measured))
+    cells = sample.estimate(measured_squares)
     cells = cells.reshape(-1, *cells.shape[-2:])
     means = cells.mean(axis=(1, 2))
     if np.count_nonzero(means > 0) < 2 * FEWEST_SQUARES or cells.shape[-1] < 3:
@@ -38,7 +37,7 @@ def background_sigma(sample: Sample) -> float | None:
     for _ in range(4):  # from the darkest squares up to the middle of their population
         is_empty = (means > 0) & (means < 1.3 * floor)
         floor = np.median(means[is_empty])
-    is_empty &= cells.max(axis=(1, 2)) < HIGHEST * floor / FLOOR  # else it reaches into tissue
+    is_empty[is_empty] = cells[is_empty].max(axis=(1, 2)) < HIGHEST * floor / FLOOR  # no tissue
     is_tissue = means > TISSUE * floor / FLOOR
     if min(is_empty.sum(), is_tissue.sum()) < FEWEST_SQUARES:
         return None

@@ -81,13 +81,15 @@ def fit_spectrum(power: Array, order: Array, squares_seen: int) -> tuple[float, 
     noise = np.einsum("ay,bx->abyx", along_y, along_x).reshape(-1, rows, columns)[:, usable]
     # Errors count relative to the power, but not in the troughs, where rounding noise rules.
     weight = 1 / (measured + 0.25 * measured.mean())
+    noise *= weight
     fits = [
-        _fit_two(noise * weight, frequency**-slope * weight, measured * weight)
-        for slope in IMAGE_SLOPES
+        _fit_two(noise, frequency**-slope * weight, measured * weight) for slope in IMAGE_SLOPES
     ]
     variance, misfit = (np.concatenate(part) for part in zip(*fits, strict=True))
     alike = np.array([correlation(width) for width in WIDTHS])
-    correlations = np.tile(list(product(alike, alike)), (len(IMAGE_SLOPES), 1))
+    correlations = np.tile(
+        np.dstack(np.meshgrid(alike, alike)).reshape(-1, 2), (len(IMAGE_SLOPES), 1)
+    )
     white, faint, best = (
         int(np.where(allowed, misfit, np.inf).argmin())
         for allowed in (
@@ -122,8 +124,8 @@ def fit_spectrum(power: Array, order: Array, squares_seen: int) -> tuple[float, 
 
 def _fit_two(noises: Array, image: Array, target: Array) -> tuple[Array, Array]:
     """For each of `noises`, fit `a noise + b image` with a, b >= 0. Gives a and the misfit."""
-    nn, ni, ii = (noises**2).sum(axis=1), noises @ image, image @ image
+    nn, ni, ii = np.einsum("ij,ij->i", noises, noises), noises @ image, image @ image
     nt, it = noises @ target, image @ target
     b = np.clip((nn * it - ni * nt) / np.maximum(nn * ii - ni**2, 1e-12 * nn * ii), 0, it / ii)
     a = np.maximum((nt - b * ni) / nn, 0)
-    return a, ((a[:, None] * noises + b[:, None] * image - target) ** 2).sum(axis=1)
+    return a, a * (a * nn + 2 * b * ni - 2 * nt) + b * (b * ii - 2 * it) + target @ target

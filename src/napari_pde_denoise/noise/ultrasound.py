@@ -5,13 +5,13 @@ import numpy as np
 from ..solver.grid import Array
 from ..solver.image.sample import Sample
 from .estimate import estimate_noise
-from .flat_areas import covered, find_flat_areas, measured
-from .spectrum import squares
+from .flat_areas import covered, find_flat_areas, measured_squares
 
 SLOPES = np.tan(np.radians(np.arange(10, 61, 0.5)))  # of a fan's sides
 LEAST_SIDE = 0.12  # of the rows, for each side
 INSIDE = 24  # pixels in a row: more than a letter is wide
 COARSE = 4  # a square's deviation over the noise's
+ENOUGH_SQUARES = 1500  # of more than these, only some are looked at
 LATERAL = 1.3  # speckle is wider than it is deep
 
 
@@ -30,14 +30,14 @@ def is_sector_scan(sample: Sample) -> bool:
 
 def has_coarse_speckle(sample: Sample) -> bool:
     """Whether the speckle is so coarse that SURE takes it for image."""
-    cells = _lively_squares(sample)
+    cells = sample.estimate(_lively_squares)
     level = sample.estimate(estimate_noise).level
     return len(cells) > 0 and bool(np.median(cells.std(axis=(1, 2))) > COARSE * level)
 
 
 def looks_like_b_mode(sample: Sample) -> bool:
     """Whether it has 8 bits of coarse speckle, which lies across the beam in most places."""
-    cells = _lively_squares(sample)
+    cells = sample.estimate(_lively_squares)
     if len(cells) < 100 or cells.min() < 0 or cells.max() > 255 or not has_coarse_speckle(sample):
         return False
     along, across = (np.abs(np.diff(cells, axis=axis)).sum(axis=(1, 2)) for axis in (1, 2))
@@ -45,7 +45,9 @@ def looks_like_b_mode(sample: Sample) -> bool:
 
 
 def _lively_squares(sample: Sample) -> Array:
-    cells = squares(sample.estimate(measured))
+    cells = sample.estimate(measured_squares)
+    cells = cells.reshape(-1, *cells.shape[-2:])
+    cells = cells[:: 1 + 2 * (len(cells) // ENOUGH_SQUARES)]
     return cells[np.ptp(cells, axis=(-2, -1)) > 0]
 
 
