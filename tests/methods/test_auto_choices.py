@@ -73,6 +73,14 @@ def em_ccd(rate):
     return (random(3).gamma(photons(rate), 60) + random(4).normal(500, 10, rate.shape)).round()
 
 
+def striped():
+    return white((96, 64)) + random(5).normal(0, 15, 64)
+
+
+def magnitude():
+    return np.hypot(random().normal(120 * blobs(), 15), random(6).normal(0, 15, PLANE))
+
+
 def still_movie():
     return photons(np.broadcast_to(10 + 40 * blobs(MOVIE[1:]), MOVIE))
 
@@ -123,6 +131,11 @@ CASES = {
     "still movie": case(still_movie, "TYX"),
     "still movie, across time": case(still_movie, "TYX", across_time=True),
     "changing movie": case(unrelated_planes, "TYX"),
+    "stripes": case(striped),
+    "stripes, removed": case(striped, stripes=True),
+    "magnitude MRI": case(magnitude),
+    "magnitude MRI, floor removed": case(magnitude, rician=True),
+    "without the safeguard": case(white, keep_faint=False),
     "no movie, across time": case(white, across_time=True),
 }
 
@@ -133,6 +146,10 @@ def choice(draw, axes, spacing, settings):
     stages = [stage.to_dict() for stage in plan.method.stages()]
     rows = [{"advice": sorted(plan.findings[0].get("advice", ()))}]
     rows += [{"stage": stage["name"], **stage["settings"]} for stage in stages]
+    for row in rows:
+        if row.get("stage") == "keep-faint":  # its own tests cover what it measures
+            for name in ("noise", "spectrum", "skew", "kurtosis"):
+                row.pop(name, None)
     return json.loads(json.dumps(rows), parse_float=lambda text: float(f"{float(text):.4g}"))
 
 

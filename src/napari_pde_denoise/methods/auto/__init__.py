@@ -5,7 +5,9 @@ from typing import Any, ClassVar
 
 from ...solver.image.sample import Sample
 from ...solver.method import Family, Method
+from ..across_channels import AcrossChannels
 from ..across_time import AcrossTime
+from ..common.channels import Guided
 from ..destripe import Destripe
 from ..edge_enhancing import EdgeEnhancing
 from ..keep_faint import KeepFaint
@@ -52,18 +54,34 @@ class Auto(Wishes):
     def candidates(self, sample: Sample) -> Sequence[Method]:
         return [self]
 
+    @property
+    def joins_channels(self) -> bool:
+        return self.across_channels
+
     def outcomes(self) -> tuple[Method, ...]:
         """The stages that need most memory, of those that it may choose."""
-        optional: list[Method] = [LearnedDiffusion()] * self.learned + [
-            AcrossTime()
-        ] * self.across_time
-        optional += [Destripe()] * self.stripes + [KeepFaint()] * self.keep_faint
-        return LeaveOut(), RandomImpulseTV(), EdgeEnhancing(), *optional
+        smoothers: list[Method] = [EdgeEnhancing(), *[LearnedDiffusion()] * self.learned]
+        if self.across_channels:
+            smoothers = [AcrossChannels(each) for each in smoothers if isinstance(each, Guided)]
+        optional = [
+            (self.stripes, Destripe()),
+            (self.across_time, AcrossTime()),
+            (self.across_time and self.keep_faint, KeepFaint(in_time=True)),
+            (self.keep_faint, KeepFaint(across_channels=self.across_channels)),
+        ]
+        return LeaveOut(), RandomImpulseTV(), *smoothers, *(s for on, s in optional if on)
 
     def resolve(self, sample: Sample) -> Method:
         return self.decide(sample)[0]
 
     def decide(self, sample: Sample) -> tuple[Method, dict[str, Any]]:
-        facts = diagnose(sample, self)
-        choice = choose(facts, self)
-        return choice.method, findings(facts, self, choice)
+        return self.decide_channels([sample])[0]
+
+    def decide_channels(
+        self, samples: Sequence[Sample], guide: int | None = None
+    ) -> list[tuple[Method, dict[str, Any]]]:
+        if len(samples) > 1 and not self.across_channels:  # another stage joins them
+            return super().decide_channels(samples, guide)
+        channels = [diagnose(sample, self) for sample in samples]
+        choices = zip(channels, choose(channels, self, guide), strict=True)
+        return [(choice.method, findings(facts, self, choice)) for facts, choice in choices]

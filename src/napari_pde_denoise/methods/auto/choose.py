@@ -1,17 +1,20 @@
-"""From the facts and the user's wishes to the stages that run, by the table in `choose`."""
+"""From the facts and the user's wishes to the stages that run, by the tables in `choose`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...solver.compose import Chain
 from ...solver.flow import Flow
+from ...solver.image.sample import Sample
 from ...solver.method import Method
 from ...solver.settings import known
+from ..across_channels import Guide
 from ..across_time import AcrossTime
+from ..common.channels import Guided
 from ..gaussian import Gaussian
 from ..heat import Heat
 from ..keep_faint import KeepFaint
 from ..learned_diffusion import LearnedDiffusion
-from ..leave_out import LeaveOut
 from ..rician_floor import RicianFloor
 from ..srad import SRAD
 from .diagnose import Facts, leaving_out
@@ -34,56 +37,76 @@ class Choice:
         return self.stages[0] if self.stages else Gaussian(sigma=0)
 
 
-def choose(facts: Facts, wishes: Wishes) -> Choice:
-    uses_frames = wishes.across_time and facts.is_time_lapse and facts.is_noisy
-    smoother, noise_removed = _smoother(facts, wishes, uses_frames)
-    safeguard = wishes.keep_faint and facts.is_noisy and not facts.is_ultrasound
+def choose(channels: Sequence[Facts], wishes: Wishes, guide: int | None = None) -> list[Choice]:
+    """For one channel, or for several that are to be smoothed together.
 
-    # Each row whose condition holds adds its stage, in this order.
-    cleaning = [
-        *((True, stage) for stage in leaving_out(facts.flat_areas)),
-        (facts.impulses, facts.impulses),
-        (facts.hot_pixels, facts.hot_pixels),
-        (facts.stripes and wishes.stripes, facts.stripes),
-    ]
-    smoothing = [
-        (uses_frames, AcrossTime()),
-        (uses_frames and safeguard, KeepFaint(in_time=True)),
-        (facts.is_noisy, smoother),
-        (safeguard, KeepFaint()),
-        (facts.is_noisy and wishes.rician, RicianFloor()),
-    ]
-    stages = [known(stage) for condition, stage in cleaning if condition]
-    if later := [known(stage) for condition, stage in smoothing if condition]:
-        stages += Chain(later).resolve(facts.cleaned).stages()
-    if all(isinstance(stage, LeaveOut) for stage in stages):
-        stages = []
+    In each table, a row counts if its condition holds. Stages run in the order of the rows.
+    """
+    samples, together = [facts.cleaned for facts in channels], len(channels) > 1
+    is_noisy = any(facts.is_noisy for facts in channels)
+    is_ultrasound = any(facts.is_ultrasound for facts in channels)
+    if is_ultrasound and together:  # SRAD has no conductance that channels could share
+        return [choose([facts], wishes)[0] for facts in channels]
+    uses_frames = wishes.across_time and channels[0].is_time_lapse
+    keeps_faint = wishes.keep_faint and not is_ultrasound
 
-    offers = {
-        "across_time": not wishes.across_time and facts.is_noisy and facts.frames_would_help,
-        "stripes": not wishes.stripes and facts.stripes and not facts.resembles_ultrasound,
-        "rician": not wishes.rician and facts.looks_rician,
-        "ultrasound": wishes.ultrasound is None and facts.resembles_ultrasound,
-    }
-    return Choice(tuple(stages), tuple(filter(offers.get, offers)), noise_removed)
+    smoothed: list[tuple[Method, ...]] = [()] * len(channels)
+    noise_removed = None
+    if is_noisy:
+        if is_ultrasound:
+            smoother = _speckle_filter(samples[0], wishes)
+        else:
+            smoother, noise_removed = _smoother(samples, guide, wishes, uses_frames)
+        smoothing = [
+            (uses_frames, AcrossTime()),
+            (uses_frames and keeps_faint, KeepFaint(in_time=True)),
+            (True, smoother),
+            (keeps_faint, KeepFaint(across_channels=together)),
+            (wishes.rician, RicianFloor()),
+        ]
+        chain = Chain([stage for condition, stage in smoothing if condition])
+        smoothed = [resolved.stages() for resolved, _ in chain.decide_channels(samples)]
+
+    choices = []
+    for facts, later in zip(channels, smoothed, strict=True):
+        cleaning = [
+            (facts.impulses, facts.impulses),
+            (facts.hot_pixels, facts.hot_pixels),
+            (facts.stripes and wishes.stripes, facts.stripes),
+        ]
+        offers = {
+            "across_time": not wishes.across_time and is_noisy and facts.frames_would_help,
+            "across_channels": is_noisy and facts.channels_share_structure,
+            "stripes": not wishes.stripes and facts.stripes and not facts.resembles_ultrasound,
+            "rician": not wishes.rician and facts.looks_rician,
+            "ultrasound": wishes.ultrasound is None and facts.resembles_ultrasound,
+        }
+        acting = (*(known(stage) for condition, stage in cleaning if condition), *later)
+        stages = (*leaving_out(facts.flat_areas), *acting) if acting else ()
+        choices.append(Choice(stages, tuple(filter(offers.get, offers)), noise_removed))
+    return choices
+
+
+def _speckle_filter(sample: Sample, wishes: Wishes) -> Method:
+    flow = SRAD(log_compressed=bool(sample.values.min() < 0)).resolve(sample)
+    return _adjusted(flow, wishes.smoothing)
 
 
 def _smoother(
-    facts: Facts, wishes: Wishes, after_frames: bool
-) -> tuple[Method | None, float | None]:
-    """The stage that smooths, and the share of the noise that it removes, if that is known."""
-    sample = facts.cleaned
-    if not facts.is_noisy:
-        return None, None
-    if facts.is_ultrasound:
-        flow = SRAD(log_compressed=bool(sample.values.min() < 0)).resolve(sample)
-        return _adjusted(flow, wishes.smoothing), None
-    method, trials = least_risky_smoother(sample, wishes.learned)
+    samples: Sequence[Sample], guide: int | None, wishes: Wishes, after_frames: bool
+) -> tuple[Method, float]:
+    """The stage that smooths, and the share of the noise that it removes.
+
+    Several channels get the one that suits their weighted sum.
+    """
+    mixture = Guide.of(samples, guide if len(samples) > 1 else 0)
+    learned = wishes.learned and (len(samples) == 1 or issubclass(LearnedDiffusion, Guided))
+    method, trials = least_risky_smoother(mixture.sample, learned)
     method = _adjusted(method, wishes.smoothing)
     if isinstance(method, Gaussian) and after_frames:
         # The same blur as a flow, which can run for less time where frames were averaged.
-        method = Heat(time=known(method.sigma) ** 2 / 2).resolve(sample)
-    return method, max(1 - trials.probe.passed(trials.results(method)), 0)
+        method = Heat(time=known(method.sigma) ** 2 / 2).resolve(mixture.sample)
+    return mixture.steering(method), max(1 - trials.probe.passed(trials.results(method)), 0)
 
 
 def _adjusted(method: Method, smoothing: float) -> Method:

@@ -12,8 +12,11 @@ from ...noise.rician import background_sigma
 from ...noise.stripes import may_have_stripes
 from ...noise.ultrasound import is_sector_scan, looks_like_b_mode
 from ...solver.execution.loop import sample_after
+from ...solver.grid import Array
+from ...solver.image.boxes import Index
 from ...solver.image.sample import Sample
 from ..across_time import is_time_lapse, would_help
+from ..common.channel_weights import share_structure
 from ..destripe import Destripe
 from ..hot_pixels import HotPixels, find_hot_pixels
 from ..leave_out import LeaveOut
@@ -25,6 +28,7 @@ from .wishes import Wishes
 MANY_IMPULSES, FAINT_NOISE = 0.01, 0.025
 BULK = (0.002, 0.998)  # the quantiles of that range, which leave out the impulses that were missed
 MOSTLY_ALONE = 20  # a filter that mends so many times more pixels than stand alone erases strokes
+COMPARED_PIXELS = 1 << 21  # of all the channels that are compared, which bounds the memory
 
 ImpulseFilter = SaltPepperTV | RandomImpulseTV
 
@@ -50,6 +54,7 @@ class Facts:
     looks_rician: bool
     is_time_lapse: bool
     frames_would_help: bool
+    channels_share_structure: bool  # asked once for an image, with its first channel
 
 
 def diagnose(sample: Sample, wishes: Wishes) -> Facts:
@@ -87,6 +92,7 @@ def diagnose(sample: Sample, wishes: Wishes) -> Facts:
         looks_rician=not is_ultrasound and sample.estimate(background_sigma) is not None,
         is_time_lapse=is_time_lapse(sample),
         frames_would_help=would_help(sample),
+        channels_share_structure=not wishes.across_channels and _leads_alike_channels(sample),
     )
 
 
@@ -96,6 +102,24 @@ def leaving_out(flat_areas: tuple[FlatArea, ...]) -> list[LeaveOut]:
         LeaveOut(values=tuple(flat.value for flat in flat_areas if flat.area == area), area=area)
         for area in sorted({flat.area for flat in flat_areas})
     ]
+
+
+def _leads_alike_channels(sample: Sample) -> bool:
+    """Whether this is the first of several channels that have their edges in common."""
+    channels = sample.layout.channels
+    if len(channels) < 2 or sample.channel != channels[0]:
+        return False
+    count = min(len(channels), max(COMPARED_PIXELS // sample.patches.size, 2))
+    numbers = np.linspace(0, len(channels) - 1, count).round().astype(int)
+    samples = [sample, *(Sample.of(sample.source, channels[n]) for n in numbers[1:])]
+
+    def without_its_holes(blocks: list[Array], box: Index) -> list[Array]:
+        """The edge of a padding is common to all channels, and says nothing."""
+        return [np.where(np.isnan(blocks[0]), np.nan, block) for block in blocks]
+
+    if sample.values.size < sample.patches.size:
+        samples = Sample.mapped_together(samples, without_its_holes)
+    return share_structure(samples)
 
 
 def _without_impulses(sample: Sample) -> tuple[ImpulseFilter | None, Sample, float]:

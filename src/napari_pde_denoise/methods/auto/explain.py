@@ -8,7 +8,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...noise.model import LEAST_CORRELATION, Noise
+from ...solver.compose import plain_methods
 from ...solver.method import Method
+from ..across_channels import AcrossChannels
 from ..keep_faint import KeepFaint
 from ..learned_diffusion import LearnedDiffusion
 from ..leave_out import LeaveOut
@@ -19,12 +21,14 @@ from .choose import Choice
 from .diagnose import Facts
 from .wishes import Wishes
 
+NOTHING_TO_DO = "Found no noise, so the image stays as it is."
 SHOWN_SETTINGS = ("sigma", "contrast", "q0", "time", "smoothing")
 
 # For each setting that Auto may offer: the label of its button, and the advice. The last sentence
 # of the advice is for those who have no button.
 OFFERS = {
     "across_time": "Use neighbouring frames",
+    "across_channels": "Denoise channels together",
     "stripes": "Remove stripes",
     "rician": "It is magnitude MRI",
     "ultrasound": "It is ultrasound",
@@ -32,6 +36,8 @@ OFFERS = {
 ADVICE = {
     "across_time": "Most of the image is the same from frame to frame, so using neighbouring "
     "frames would remove clearly more noise. Set `across_time` for that.",
+    "across_channels": "The channels show the same structures, and smoothing each in its own way "
+    "biases the ratios between them. Set `across_channels` to keep those ratios true.",
     "stripes": "Whole columns, rows or slices are brighter or darker than their neighbours, and "
     "smoothing would keep these stripes. Set `stripes` to remove them.",
     "rician": "The background looks like the Rician noise of magnitude MRI, whose floor makes dim "
@@ -44,7 +50,8 @@ ADVICE = {
 def findings(facts: Facts, wishes: Wishes, choice: Choice) -> dict[str, Any]:
     """Auto's entries in `Result.info`."""
     advice = {name: ADVICE[name] for name in choice.offers}
-    sentences = [_headline(facts, wishes), *_details(facts, wishes, choice), *advice.values()]
+    headline = _headline(facts, wishes) if choice.stages else NOTHING_TO_DO
+    sentences = [headline, *_details(facts, wishes, choice), *advice.values()]
     if acting := [stage for stage in choice.stages if not isinstance(stage, LeaveOut)]:
         sentences.append(f"Chose {', then '.join(map(_with_settings, acting))}.")
     found: dict[str, Any] = {"noise": facts.noise.level, "explanation": " ".join(sentences)}
@@ -68,7 +75,7 @@ def _headline(facts: Facts, wishes: Wishes) -> str:
         found.append(f"offsets between {' and between '.join(facts.stripes.striped)}")
     if facts.is_noisy:
         found.append("the speckle of ultrasound" if facts.is_ultrasound else _named(facts.noise))
-    return f"Found {' and '.join(found) or 'no noise, so the image stays as it is'}."
+    return f"Found {' and '.join(found) or 'no noise'}."
 
 
 def _named(noise: Noise) -> str:
@@ -99,11 +106,13 @@ def _details(facts: Facts, wishes: Wishes, choice: Choice) -> Iterator[str]:
         )
     elif wishes.across_time and not facts.is_time_lapse:
         yield "There are no neighbouring frames to use, because the image has no time axis, T."
+    if wishes.across_channels:
+        yield _about_channels(facts)
     if wishes.stripes and not facts.stripes:
         yield "There are no stripes to remove."
     if any(isinstance(stage, KeepFaint) for stage in choice.stages):
         yield "Faint spots that stand out from the noise get back what smoothing takes from them."
-    for stage in choice.stages:
+    for stage in plain_methods(choice.method):
         if isinstance(stage, RicianFloor):
             yield "The Rician floor is removed, which lowers dim tissue and the total intensity."
         if isinstance(stage, LearnedDiffusion):
@@ -113,6 +122,14 @@ def _details(facts: Facts, wishes: Wishes, choice: Choice) -> Iterator[str]:
             )
             if not (stage.noise or stage.gain or stage.speckle):
                 yield "The network sees more noise than was measured, so it judges that by itself."
+
+
+def _about_channels(facts: Facts) -> str:
+    if len(facts.cleaned.layout.channels) == 1:
+        return "There are no other channels to use, because the image has no channel axis, C."
+    if facts.is_ultrasound:
+        return "Each channel is smoothed by itself, because the filter for ultrasound needs that."
+    return "All channels are smoothed in the same way, so the ratios between them stay true."
 
 
 def _correlation(noise: Noise) -> Iterator[str]:
@@ -135,6 +152,8 @@ def _left_out(facts: Facts) -> Iterator[str]:
 
 
 def _with_settings(method: Method) -> str:
+    if isinstance(method, AcrossChannels):
+        return f"AcrossChannels({_with_settings(method.method)})"
     shown = (name for name in SHOWN_SETTINGS if hasattr(method, name))
     settings = ", ".join(f"{name}={getattr(method, name):.3g}" for name in shown)
     return f"{type(method).__name__}({settings})"

@@ -17,6 +17,9 @@ class Wishes(Method):
     across_time: bool = setting(
         False, "Use the neighbouring frames of a time-lapse, wherever they show the same."
     )
+    across_channels: bool = setting(
+        False, "Smooth all channels in the same way, so that the ratios between them stay true."
+    )
     stripes: bool = setting(
         False, "First remove offsets by column, row or slice, as cameras and scanners leave them."
     )
