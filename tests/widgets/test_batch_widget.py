@@ -96,7 +96,7 @@ def test_a_results_recipe_leaves_each_file_its_axes(batch, press, result_of, tmp
     assert read(path).spacing == (2, 2)
 
     batch.methods.anew.value = True
-    assert press() == {"movie.tif": "skipped"}
+    assert press() == {"movie.tif": "other recipe"}
     assert read_recipe(path).method.contrast == contrast
     batch.overwrite.value = True
     assert press() == {"movie.tif": "written"}

@@ -139,16 +139,6 @@ def creating_all(
         publish(folder, list(images), replaceable, inputs)
 
 
-@contextmanager
-def creating(
-    path: Path, image: ImageFile, recipe: "Recipe | None", overwrite: bool
-) -> Iterator[tuple[Any, Any]]:
-    """The image's data as the format wants it, and the array to assign that to."""
-    replaceable = [path] if overwrite else []
-    with creating_all({path: image}, recipe, replaceable, watch_over(image, path)) as (target,):
-        yield target.data, target.array
-
-
 def watch_over(image: ImageFile, path: Path) -> Watch:
     """Pixels in memory no longer depend on their files, but a DICOM output copies their headers."""
     needed = not isinstance(image.data, np.ndarray) or suffix_of(path).lower() in DICOM_SUFFIXES

@@ -160,7 +160,6 @@ class Batch:
         before += self._on_noise(image, recipe)
         update(geometry=remarks.geometry(image), remarks=tuple(before))
 
-        overwrite |= self.skip_existing  # maps may be left from a killed run
         outputs = Outputs(job.path, image, self.maps, overwrite, recipe, self.skip_existing)
         result = write_denoised(
             outputs, recipe, self.dtype, self.memory, client, lambda share: update(share=share)

@@ -12,8 +12,6 @@ from ..solver.recipe import Recipe
 from ..solver.result import Result
 from .wording import in_words
 
-FAINT_NOISE = 2  # grey levels: what smoothing leaves of less than this is lost to rounding
-
 
 class Remark(NamedTuple):
     text: str
@@ -67,12 +65,8 @@ def on_output(image: ImageFile, result: Result) -> Iterator[Remark]:
         text = "Took the fourth sample for alpha, and copied it."
         yield Remark(text, "If it is a channel, name it C in --axes.")
     own, written = image.data.dtype, result.image.dtype
-    if written.kind == "f":
-        return
-    levels = np.atleast_1d(np.array(result.info.get("noise"), float))
-    if not np.can_cast(own, written):
+    if written.kind != "f" and not np.can_cast(own, written):
         text = f"Rounded and clipped {own.name} to {written}, without scaling."
         yield Remark(text, "Choose another type with --dtype.")
-    elif ((levels > 0) & (levels < FAINT_NOISE)).any():
-        text = "The noise is so faint that rounding to whole numbers loses some of the gain."
-        yield Remark(text, "Give --dtype float32.")
+    if advice := result.info.get("rounding"):
+        yield Remark(advice, "The option is --dtype float32.")

@@ -1,5 +1,6 @@
 """A method in plain words. All of it follows from the method's own declarations."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -42,7 +43,7 @@ def parts_of(method: Method) -> list[Method]:
 def settings_in_words(method: Method) -> Iterator[str]:
     """The main settings, and the advanced ones that have an effect beyond their defaults."""
     for setting in method.settings():
-        value, name = getattr(method, setting.name), setting.name.replace("_", " ")
+        value, name = getattr(method, setting.name), _name_in_words(setting.name)
         if not setting.help or _goes_without_saying(setting, value):  # no help: it holds methods
             continue
         if value is None:
@@ -73,6 +74,11 @@ def rounded(number: float) -> str:
 
 def listed(words: Sequence[str]) -> str:
     return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
+
+
+def _name_in_words(name: str) -> str:
+    """`correlation_x` becomes "correlation along X"."""
+    return re.sub(r"_([zyx])$", lambda axis: f" along {axis[1].upper()}", name).replace("_", " ")
 
 
 def _numbers(value: Any) -> str:

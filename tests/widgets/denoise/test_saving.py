@@ -170,6 +170,21 @@ def test_no_way_of_saving_replaces_a_part_of_a_source(
     assert contents() == before
 
 
+@pytest.mark.parametrize("source_stays", [True, False])
+def test_few_counts_are_saved_as_the_command_would(viewer, widget, run, save, source_stays):
+    data = np.random.default_rng(0).poisson(0.3, (3, 40, 48)).astype(np.uint16)
+    source, method = viewer.add_image(data, axis_labels="tyx"), pde.PeronaMalik(time=4)
+    widget.picker.put(method)
+    result = run(widget)["result"]
+    if not source_stays:
+        viewer.layers.remove(source)
+        viewer.layers.selection.active = result
+    saved = read(path := save("a.tif")).data
+    assert saved.mean() == pytest.approx(data.mean(), rel=0.02)
+    assert_array_equal(saved, pde.denoise(data, method, axes="TYX", dtype="uint16").image)
+    assert_array_equal(saved, pde.denoise(data, read_recipe(path)).image)
+
+
 def test_a_result_outlives_its_sources_file(viewer, widget, run, noisy, save, tmp_path):
     write(tmp_path / "in.tif", ImageFile(noisy(20, 24), "YX"))
     viewer.open(tmp_path / "in.tif", plugin="napari")

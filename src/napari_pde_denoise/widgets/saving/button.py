@@ -47,7 +47,7 @@ class SaveButton(PushButton):
 
     def _saved(self, path: Path, export: Export, remarks: list[str]) -> None:
         update_save_history(str(path))
-        count = len(export.arrays)
+        count = len(export.channels)
         saved = f"Saved {path.name} as {export.image.data.dtype}"
         self.remarked.emit(
             "\n".join([saved + f", with {count} channels" * (count > 1) + ".", *remarks])

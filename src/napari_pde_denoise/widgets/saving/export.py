@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,25 +12,20 @@ from napari.layers import Image
 from ...api import leaving_out
 from ...files.guard import check_not_an_input as check_path
 from ...files.image import ImageFile
-from ...files.lazy_arrays import block_shape, chunk_shape
 from ...files.losses import losses
 from ...files.writing import creating_all, watch_over
 from ...methods.gaussian import Gaussian
 from ...solver.compose import PerChannel
-from ...solver.execution.block import fitted
+from ...solver.execution.rounding import ROUNDING_ADVICE
 from ...solver.execution.threads import cancellable
-from ...solver.grid import Array
-from ...solver.image.source import unmasked
 from ...solver.recipe import Recipe
 from ..layers.calibration import described, joined
-from ..layers.geometry import source_of
 from ..layers.lineage import account_of, is_map, is_preview, is_result, recipe_of, whole_recipe_of
 from ..layers.origin import Origin
 from ..layers.results import Choices
 from .guard import files_of, open_inputs
 from .looks import as_on_screen
-
-PIECE_PIXELS = 1 << 22
+from .pixels import Pixels, converted, rounding_of
 
 
 @dataclass(frozen=True)
@@ -39,7 +33,7 @@ class Export:
     """Several layers are the channels of one image."""
 
     image: ImageFile  # its data is a `Header`
-    arrays: Sequence[Any]
+    channels: Sequence[Pixels]
     recipe: Recipe | None
     asked: Recipe | None  # the recipe before its estimates were filled in
     inputs: Sequence[Path]  # the files that must not be replaced
@@ -64,7 +58,7 @@ class Export:
         remarks = [*image.geometry_remarks, on_recipe, *(_caveat(layer, dtype) for layer in layers)]
         return cls(
             replace(image, data=replace(image.data, dtype=dtype)),
-            [source_of(layer).data for layer in layers],
+            [Pixels.of(layer) for layer in layers],
             recipe,
             recipe and _as_asked(layers, recipe),
             [*files_of(layers), *open_inputs()],
@@ -76,23 +70,23 @@ class Export:
     ) -> list[str]:
         """Replaces a file that exists. Gives remarks on its geometry, and on what it lacks."""
         check_path(path, self.inputs)
-        dtype = self.image.data.dtype
-        parts = [_converted(array, dtype) for array in self.arrays]
-        data = parts[0]
-        if len(parts) > 1:
-            import dask.array as da
-
-            data = da.stack(parts, self.image.axes.index("C"))
-        image = replace(self.image, data=data)
+        dtype, recipe = self.image.data.dtype, self.recipe
+        arrays = [each.data for each in self.channels]
+        rounds = dtype.kind != "f" and any(each.dtype.kind == "f" for each in arrays)
+        if recipe and rounds:
+            recipe = replace(recipe, rounding=recipe.rounding or rounding_of(self.channels, dtype))
+        dither_axes = recipe.axes if recipe and rounds and recipe.rounding == "dither" else None
+        image = replace(self.image, data=converted(self.channels, self.image, dither_axes))
         # Layers that are all in memory can still be saved after their source has been moved.
-        lazy = next((each for each in self.arrays if not isinstance(each, np.ndarray)), None)
-        watch = watch_over(replace(image, data=self.arrays[0] if lazy is None else lazy), path)
+        lazy = (each for each in arrays if not isinstance(each, np.ndarray))
+        watch = watch_over(replace(image, data=next(lazy, arrays[0])), path)
         with (
             cancellable(cancel),
-            creating_all({path: image}, self.recipe, [path], watch, self.asked) as (target,),
+            creating_all({path: image}, recipe, [path], watch, self.asked) as (target,),
         ):
             target.fill(progress)
-        return [*self.remarks, *losses(path, image, dtype)]
+        on_rounding = [ROUNDING_ADVICE] if dither_axes else []
+        return [*self.remarks, *on_rounding, *losses(path, image, dtype)]
 
 
 def check_not_an_input(path: Path, inputs: Sequence[Origin]) -> None:
@@ -176,27 +170,3 @@ def _caveat(layer: Image, dtype: np.dtype[Any]) -> str:
     if dtype.kind != "f" and not np.can_cast(described(layer).image.data.dtype, dtype):
         return f"Rounded and clipped to {dtype.name}, without scaling."
     return ""
-
-
-def _converted(data: Any, dtype: np.dtype[Any]) -> Any:
-    """Lazily, so that no second copy is held."""
-    import dask.array as da
-
-    if not isinstance(data, da.Array):
-        pieces = block_shape(data.shape, chunk_shape(data), PIECE_PIXELS)
-        data = da.from_array(_Uncopied(data), pieces, name=False, meta=np.empty(0, data.dtype))
-    return data.map_blocks(partial(_cast, dtype=dtype), meta=np.empty((0,) * data.ndim, dtype))
-
-
-def _cast(values: Array, dtype: np.dtype[Any]) -> Array:
-    return fitted(unmasked(values), dtype).astype(dtype, copy=False)
-
-
-class _Uncopied:
-    """dask copies a NumPy array that it is given."""
-
-    def __init__(self, data: Any) -> None:
-        self._data, self.shape, self.dtype, self.ndim = data, data.shape, data.dtype, data.ndim
-
-    def __getitem__(self, index: Any) -> Array:
-        return self._data[index]
