@@ -61,7 +61,16 @@ def test_a_killed_run_leaves_no_output_and_can_be_resumed(tmp_path, command, nam
 def test_help_lists_the_commands(command, line):
     done = command(line)
     assert done.status == 0
-    assert {"run", "compare", "sweep", "reproduce", "methods", "view"} <= set(done.out.split())
+    assert {
+        "run",
+        "check",
+        "methods-text",
+        "compare",
+        "sweep",
+        "reproduce",
+        "methods",
+        "view",
+    } <= set(done.out.split())
 
 
 @pytest.mark.parametrize("line", ["methods", "run --help"])

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import sys
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from files.examples import names_in, write_slices
 import napari_pde_denoise as pde
 from napari_pde_denoise.files import ImageFile, read, read_recipe, write
 from napari_pde_denoise.processing.carry_over import noise_mismatch, without_estimates
+from napari_pde_denoise.processing.snippets import command_line, python_call
 
 CLEAN = np.kron(np.random.default_rng(0).uniform(800, 1200, (3, 3)), np.ones((32, 32)))
 TUNED = pde.PeronaMalik(time=1.5, conductance="exponential")
@@ -50,6 +52,43 @@ def test_estimates_are_noticed_on_other_noise_and_can_be_unset(method):
     assert noise_mismatch(alike, recipe) is None
     assert noise_mismatch(calm, recipe).endswith("Detail may be smoothed away.")
     assert noise_mismatch(rough, recipe).endswith("Much of the noise may remain.")
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        pde.Auto(learned=False),
+        pde.AcrossChannels(TUNED),
+        pde.Chain(pde.Destripe(), pde.Wiener()),
+    ],
+    ids=lambda method: method.name,
+)
+def test_a_recipe_of_several_stages_carries_over_too(method):
+    own, alike, rough = (
+        np.stack([with_noise(sigma, seed), with_noise(sigma, seed + 1)])
+        for sigma, seed in ((12, 0), (13, 2), (60, 4))
+    )
+    recipe = pde.denoise(own, method, axes="CYX").recipe
+    assert noise_mismatch(ImageFile(alike, "CYX"), recipe) is None
+    assert "noise may remain" in noise_mismatch(ImageFile(rough, "CYX"), recipe)
+    assert not re.search(r"\d{8}", repr(without_estimates(recipe)))
+    assert not re.search(r"\d\.\d{5}", pde.methods_text(recipe).splitlines()[0])
+    scope = {"image": own}
+    exec(python_call(recipe), scope)
+    assert scope["result"].recipe == recipe
+
+
+@pytest.mark.parametrize(("option", "guide"), [("--across-channels", None), ("--guide 1", 1)])
+def test_channels_go_together_on_request(command, folder, option, guide):
+    data = np.stack([with_noise(5), with_noise(40)])
+    write("a.tif", ImageFile(data, "CYX"))
+    assert command(f"run a.tif -o b.tif -m perona-malik -s time=1 {option}").status == 0
+    method = pde.AcrossChannels(pde.PeronaMalik(time=1), guide=guide)
+    expected = pde.denoise(data, method, axes="CYX", dtype="uint16")
+    np.testing.assert_array_equal(read("b.tif").data, expected.image)
+    command(command_line(expected.recipe, "a.tif", "c.tif").removeprefix("pde-denoise"))
+    np.testing.assert_array_equal(read("c.tif").data, expected.image)
+    assert "no other channels" in command(f"run in/calm.tif -o d.tif {BLUR} --across-channels").out
 
 
 def test_the_channel_with_other_noise_is_named():

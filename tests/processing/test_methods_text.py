@@ -21,9 +21,9 @@ def test_it_names_the_version_settings_units_and_sources():
         "Images (axes ZYX, pixel spacing in the ratio 4:1:1) were denoised with "
         f'napari-pde-denoise {pde.__version__}, using its "Leave out" method (values -2000 '
         'intensity units, area 1 px), followed by its "ROF (converged TV)" method (weight 12.3 '
-        "intensity units; Rudin et al., 1992; Chambolle and Pock, 2011)."
+        "intensity units; Rudin et al., 1992)."
     )
-    assert references.splitlines() == ["References", *pde.ROF.references]
+    assert references.splitlines() == ["References", pde.ROF.references[0]]
 
 
 @pytest.mark.parametrize("kind", registered().values())
@@ -32,7 +32,7 @@ def test_it_follows_from_every_methods_declarations(kind):
     paragraph = text.splitlines()[0]
     assert kind.title in paragraph
     assert all(reference in text for reference in kind.references[:1])
-    main_settings = [s for s in kind.settings() if not (s.advanced or s.kind in (bool, tuple))]
+    main_settings = [s for s in kind.settings() if not s.advanced and s.kind in (float, str)]
     assert all(setting.name.replace("_", " ") in paragraph for setting in main_settings)
     assert not re.search(r"None|True|False|_|\d{7}", paragraph)
 

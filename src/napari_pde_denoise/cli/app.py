@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import typer
 
+from .check import check
 from .compare import compare
 from .console import complain
 from .methods import ListsMethods, methods
@@ -23,6 +24,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command(cls=ListsMethods)(run)
+app.command()(check)
 app.command()(compare)
 app.command(cls=ListsMethods)(sweep)
 app.command()(reproduce)

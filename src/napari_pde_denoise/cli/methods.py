@@ -41,7 +41,8 @@ class ListsMethods(TyperCommand):
         self.epilog = "\n\n".join(
             [
                 *(f"`{_flag(setting)}`: {setting.help}" for setting in own),
-                "Any setting that is true or false may be given as `--KEY` or `--no-KEY`.",
+                "Any setting that is true or false may be given as `--KEY` or `--no-KEY`. "
+                "`--across-time` and `--across-channels` go with other methods than Auto too.",
                 f"Methods: {', '.join(registered())}.",
             ]
         )
@@ -61,7 +62,7 @@ def _flags() -> dict[str, str]:
     names = {s.name for kind in registered().values() for s in kind.settings() if s.kind is bool}
     return {
         f"--{prefix}{name.replace('_', '-')}": f"{name}={value}"
-        for name in {"across_time", *names}
+        for name in {"across_time", "across_channels", *names}
         for prefix, value in (("", "true"), ("no-", "false"))
     }
 

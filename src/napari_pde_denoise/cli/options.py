@@ -71,6 +71,7 @@ def chosen_method(
     name: str | None, settings: list[str] | None = None, preset: str | None = None
 ) -> "Method":
     """The method that `--method`, `--preset` and `--set` spell. With no name, Auto."""
+    from ..methods.across_channels import using_channels
     from ..methods.across_time import using_frames
     from ..solver.method import method_named
 
@@ -80,14 +81,32 @@ def chosen_method(
     presets = {title.lower(): title for title in kind.presets}
     base = kind.preset(presets.get(preset.lower(), preset)) if preset else kind()
     values = parsed_settings(kind, settings or [])
-    timed = "across_time" not in kind.model_fields and values.pop("across_time", "") == "true"
+    # Any method may use neighbouring frames or all channels, though only Auto has such settings.
+    uses = {"across_time": using_frames, "across_channels": using_channels}
+    wanted = [key for key in uses if key not in kind.model_fields and _is_on(key, values)]
     for key in values.keys() - kind.model_fields.keys():
         if name is None:
             raise ValueError(f"--set {key} needs a --method. `pde-denoise methods` lists them.")
         known = ", ".join(kind.model_fields) or "none"
         raise ValueError(f"{kind.__name__}: unknown key {key!r}; the known ones are {known}.")
     method = base.replace(**values)
-    return using_frames(method) if timed else method  # any method may follow neighbouring frames
+    for key in wanted:
+        method = uses[key](method)
+    return method
+
+
+def _is_on(key: str, values: dict[str, Any]) -> bool:
+    """Takes the setting out of `values`."""
+    if (text := values.pop(key, "false").lower()) not in ("true", "false"):
+        raise ValueError(f"{key} is true or false, not {text!r}.")
+    return text == "true"
+
+
+def guided(method: "Method", guide: int | None) -> "Method":
+    """The method as `--guide` has it."""
+    from ..methods.across_channels import AcrossChannels, channel_by_channel
+
+    return method if guide is None else AcrossChannels(channel_by_channel(method), guide=guide)
 
 
 def parsed_settings(kind: "type[Method]", texts: list[str]) -> dict[str, Any]:

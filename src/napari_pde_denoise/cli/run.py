@@ -16,6 +16,7 @@ from .options import (
     SpacingOption,
     chosen_method,
     chosen_recipe,
+    guided,
     option,
     parsed_numbers,
     parsed_padding,
@@ -46,6 +47,15 @@ def run(
     method: MethodOption = None,
     settings: SetOption = None,
     preset: PresetOption = None,
+    guide: Annotated[
+        int | None,
+        option(
+            "--guide",
+            "N",
+            METHOD_PANEL,
+            "Denoise the channels together, and let this one, counted from 0, decide where.",
+        ),
+    ] = None,
     recipe: Annotated[
         str | None,
         option("--recipe", "FILE", METHOD_PANEL, "A JSON recipe, or an earlier output."),
@@ -164,7 +174,7 @@ def run(
     from ..solver.execution.threads import set_threads
     from .account import run_batch
 
-    if recipe is not None and (method or settings or preset):
+    if recipe is not None and (method or settings or preset or guide is not None):
         raise ValueError("Give either --recipe, or --method with --set and --preset.")
     if (portable or estimate_anew) and recipe is None:
         raise ValueError(f"{'--portable' if portable else '--estimate-anew'} needs a --recipe.")
@@ -176,7 +186,7 @@ def run(
     if threads is not None:
         set_threads(threads)
     batch = Batch(
-        chosen_method(method, settings, preset)
+        guided(chosen_method(method, settings, preset), guide)
         if recipe is None
         else chosen_recipe(recipe, portable, estimate_anew),
         axes,

@@ -90,7 +90,8 @@ def sweep(
     values = parsed_values(text, setting) if equals else None
     output = output and output.expanduser()
     recipe = output / BEST_RECIPE if output and is_folder(output) else None
-    check_free([*(paths_for(output) if output else []), *([recipe] if recipe else [])], overwrite)
+    written = [*(paths_for(output) if output else []), *([recipe] if recipe else [])]
+    check_free(written, overwrite, filter(None, (image, reference)))
     noisy = opened(image, axes, spacing)
     chosen = tailored(chosen, noisy, parsed_padding(padding)).method
     with progress_bar(f"Sweeping {setting.name}") as progress:

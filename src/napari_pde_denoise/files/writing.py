@@ -14,8 +14,7 @@ import numpy as np
 from ..solver.execution.threads import cancellable, check_cancelled
 from ..solver.image.layout import Layout
 from ..solver.image.source import has_mask, unmasked
-from .drafts import check_absent, check_folder, publish
-from .drafts import draft_folder as draft_folder
+from .drafts import check_absent, check_folder, draft_folder, publish
 from .formats import is_replaceable_folder, suffix_of, writer_for
 from .guard import check_not_an_input
 from .image import PER_CHANNEL, ImageFile, check_image, spatial

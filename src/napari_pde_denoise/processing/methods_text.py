@@ -94,7 +94,7 @@ def _phrase(method: Method, cited: set[str]) -> str:
     details = "; ".join(filter(None, [", ".join(settings_in_words(method)), *map(_citation, new)]))
     text = f'its "{method.title}" method' + f" ({details})" * bool(details)
     inner = [_phrase(part, cited) for part in parts_of(method)]
-    return f"{text} with {listed(inner)}" if inner else text
+    return f"{text} applied to {listed(inner)}" if inner else text
 
 
 def _references(method: Method) -> list[str]:
@@ -103,10 +103,8 @@ def _references(method: Method) -> list[str]:
 
 
 def _own_references(method: Method) -> list[str]:
-    """A method's first reference is its source. Of the others, those with a DOI can be cited."""
-    if method == Gaussian(sigma=0):
-        return []
-    return [text for number, text in enumerate(method.references) if number == 0 or "doi:" in text]
+    """A method's first reference is its source. The others concern variants and presets."""
+    return [] if method == Gaussian(sigma=0) else list(method.references[:1])
 
 
 def _citation(reference: str) -> str:

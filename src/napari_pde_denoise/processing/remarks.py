@@ -40,6 +40,9 @@ def on_reading(image: ImageFile, recipe: Recipe, series_chosen: bool) -> Iterato
     if "T" not in image.axes and any(stage.frame_reach for stage in plain_methods(recipe.method)):
         text = f"There are no neighbouring frames to use: {image.axes} has no time axis, T."
         yield Remark(text, "If the file is a time-lapse, name its axes with --axes.", warning=True)
+    if recipe.method.joins_channels and len(Layout.of(image.shape, image.axes).channels) == 1:
+        text = "There are no other channels to use: the file has only one."
+        yield Remark(text, "If it has several, name their axis C in --axes.", warning=True)
 
 
 def findings(result: Result) -> list[str]:

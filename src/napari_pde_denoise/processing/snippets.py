@@ -6,6 +6,7 @@ from typing import Any
 
 from ..solver.method import Method
 from ..solver.recipe import Recipe
+from .wording import MOST_LISTED, parts_of
 
 
 def python_call(recipe: Recipe) -> str:
@@ -18,7 +19,8 @@ def python_call(recipe: Recipe) -> str:
 def command_line(recipe: Recipe, source: str = "INPUT", output: str = "OUTPUT") -> str:
     """The `pde-denoise run` command, quoted for a POSIX shell."""
     words = ["pde-denoise", "run", source, "-o", output]
-    if _parts(recipe.method):  # options cannot spell a method that is made of others
+    # Options cannot spell a method that is made of others.
+    if parts_of(recipe.method):
         return shlex.join([*words, "--recipe", json.dumps(recipe.to_dict())])
     words += ["--method", recipe.method.name]
     for name, value in _settings(recipe.method).items():
@@ -30,22 +32,21 @@ def command_line(recipe: Recipe, source: str = "INPUT", output: str = "OUTPUT") 
 
 def summary(method: Method) -> str:
     """A method and the settings that are not its defaults, rounded for reading."""
-    if parts := _parts(method):
-        return f"{method.name}({'; '.join(map(summary, parts))})"
-    settings = (
-        f"{name}={value:.4g}" if isinstance(value, float) else f"{name}={_word(value)}"
-        for name, value in _settings(method).items()
-    )
-    return " ".join([method.name, *settings])
+    inner = "; ".join(map(summary, parts_of(method)))
+    settings = (f"{name}={_rounded(value)}" for name, value in _settings(method).items())
+    return " ".join([f"{method.name}({inner})" if inner else method.name, *settings])
 
 
-def _parts(method: Method) -> tuple[Method, ...]:
-    return getattr(method, "methods", ())
+def _rounded(value: Any) -> str:
+    if isinstance(value, tuple):
+        return ",".join(map(_rounded, value[:MOST_LISTED])) + ",..." * (len(value) > MOST_LISTED)
+    return f"{value:.4g}" if isinstance(value, float) else _word(value)
 
 
 def _settings(method: Method) -> dict[str, Any]:
-    fields = type(method).model_fields
-    return {name: value for name, value in method if value != fields[name].default}
+    """Those that differ from their defaults, without the methods that it is made of."""
+    own = {each.name: each.default for each in method.settings() if each.name != "methods"}
+    return {name: value for name, value in method if name in own and value != own[name]}
 
 
 def _options(recipe: Recipe) -> dict[str, Any]:
@@ -54,9 +55,8 @@ def _options(recipe: Recipe) -> dict[str, Any]:
 
 
 def _constructor(method: Method) -> str:
-    arguments = [_constructor(part) for part in _parts(method)] or [
-        f"{name}={_literal(value)}" for name, value in _settings(method).items()
-    ]
+    arguments = [_constructor(part) for part in parts_of(method)]
+    arguments += [f"{name}={_literal(value)}" for name, value in _settings(method).items()]
     return f"pde.{type(method).__name__}({', '.join(arguments)})"
 
 

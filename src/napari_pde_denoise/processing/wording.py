@@ -1,6 +1,5 @@
 """A method in plain words. All of it follows from the method's own declarations."""
 
-import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from ..solver.compose import Chain, PerChannel
 from ..solver.method import Method
 from ..solver.settings import GRADIENT, INTENSITY, Setting
+from .estimates import NOISE_TERMS, estimates_in
 
 DIGITS = 3
 MOST_LISTED = 6  # numbers of one setting, or channels in one line
@@ -41,10 +41,13 @@ def parts_of(method: Method) -> list[Method]:
 
 
 def settings_in_words(method: Method) -> Iterator[str]:
-    """The main settings, and the advanced ones that have an effect beyond their defaults."""
+    """The main settings, the noise, and those advanced settings that were changed."""
+    # The noise's size is worth reading. The other advanced estimates belong in the recipe.
+    noise = {name for name in NOISE_TERMS[:3] if isinstance(dict(method).get(name), float)}
+    details = set(estimates_in(method)) - noise
     for setting in method.settings():
-        value, name = getattr(method, setting.name), _name_in_words(setting.name)
-        if not setting.help or _goes_without_saying(setting, value):  # no help: it holds methods
+        value, name = getattr(method, setting.name), setting.name.replace("_", " ")
+        if _goes_without_saying(setting, value) or (setting.advanced and setting.name in details):
             continue
         if value is None:
             yield f"{name} estimated"
@@ -76,11 +79,6 @@ def listed(words: Sequence[str]) -> str:
     return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
 
 
-def _name_in_words(name: str) -> str:
-    """`correlation_x` becomes "correlation along X"."""
-    return re.sub(r"_([zyx])$", lambda axis: f" along {axis[1].upper()}", name).replace("_", " ")
-
-
 def _numbers(value: Any) -> str:
     if not isinstance(value, tuple):
         return rounded(value)
@@ -88,8 +86,10 @@ def _numbers(value: Any) -> str:
 
 
 def _goes_without_saying(setting: Setting, value: Any) -> bool:
+    if value is None:  # an unset whole number, such as a guide channel, may just mean "none"
+        return setting.advanced or setting.kind is not float
+    if isinstance(value, bool) or value == ():
+        return value in (setting.default, ())
     # A default that has changed between releases is always named.
     usual = value == setting.default and setting.when_absent is None
-    if isinstance(value, bool) or value == ():
-        return usual
-    return setting.advanced and (usual or value is None or (setting.estimated and value == 0))
+    return setting.advanced and (usual or (setting.estimated and value == 0))
