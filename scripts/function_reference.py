@@ -2,7 +2,7 @@
 
 import inspect
 
-from method_reference import first_stages
+from method_reference import companions
 
 import napari_pde_denoise as pde
 
@@ -40,7 +40,7 @@ def entry(name: str, thing) -> str:
 def page() -> str:
     groups: dict[str, list[str]] = {"": []}
     for name, thing in sorted(public_objects().items(), key=lambda item: inspect.isclass(item[1])):
-        if not getattr(thing, "family", None) and thing not in first_stages():  # else in methods.md
+        if not getattr(thing, "family", None) and thing not in companions():  # else in methods.md
             groups.setdefault(name.rpartition(".")[0], []).append(entry(name, thing))
     parts = [INTRODUCTION]
     for package, entries in groups.items():

@@ -4,8 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from method_reference import first_stages
-from phantoms import METHODS, noisy_for, psnr, shapes, with_gaussian, with_random, with_salt
+from phantoms import EVERY_METHOD, noisy_for, psnr, shapes, with_gaussian, with_random, with_salt
 
 import napari_pde_denoise as pde
 
@@ -21,7 +20,7 @@ WORDED_OTHERWISE = (  # each has a test below
     "higher is more like ROF",
     "larger follows longer structures",
 )
-KINDS = [*METHODS.values(), *first_stages()]
+KINDS = list(EVERY_METHOD.values())
 SETTINGS = [(kind, setting) for kind in KINDS for setting in kind.settings()]
 CLAIMED = [(kind, setting) for kind, setting in SETTINGS if CLAIM.search(setting.help.lower())]
 
