@@ -1,6 +1,6 @@
-"""Rebuilds the weights of `LearnedDiffusion`, on one core. Run it again to resume.
+"""Rebuilds version 2 of the weights of `LearnedDiffusion` from version 1, on one core.
 
-python training/train.py FOLDER
+python training/train.py FOLDER    Run it again to resume.
 """
 
 import argparse
@@ -11,60 +11,56 @@ import numpy as np
 import torch
 from degrade import example
 from network import Network, blurred
-from scenes import SIDE, scene
+from patches import Bank
 from torch import Tensor
+from torch.nn import functional
 
-STEPS = 33_000
-SCENES = 2000
-RATE, ADAM_RATE, DECAY, MOMENTUM = 0.004, 0.001, 0.03, 0.95
+from napari_pde_denoise.methods.common.learned.network import stored_weights
+
+STEPS = 96_000
+# The steps take these in turn: (examples, slices, side). Small patches vary more, and the middles
+# of large ones see no border.
+BATCHES = (
+    *((8, 1, 64), (2, 12, 40), (3, 1, 104), (2, 8, 48), (1, 18, 48)),
+    *((8, 1, 64), (3, 7, 40), (8, 1, 64), (2, 12, 40), (3, 3, 64)),
+)
+RATE, ADAM_RATE, DECAY, MOMENTUM = 0.003, 0.001, 0.02, 0.95
+AVERAGING = 0.004  # the weight of each step in the running mean that is exported
 IDLENESS = 0.1  # its weight in the loss; without it, the coarse layers die
-ENOUGH = 0.02  # of the noise's variance: removing more than this leaves counts for little
+FAINT = 2.0  # how much more an error counts on a faint spot
+NOISE_MAP = 0.15  # the weight of the error in the logarithm of the noise's deviation
+# Of the noise's variance, in planes and in volumes: removing more than this counts for little.
+ENOUGH = (0.02, 0.012)
 
 
-def scene_bank(folder: Path) -> tuple[np.ndarray, np.ndarray]:
-    path = folder / "scenes.npz"
-    if not path.exists():
-        images, optical = zip(*map(scene, range(SCENES)), strict=True)
-        np.savez(path, images=images, optical=optical)
-    stored = np.load(path)
-    return stored["images"], stored["optical"]
-
-
-def batch(step: int, images: np.ndarray, optical: np.ndarray) -> list[Tensor]:
-    """Mostly small patches, which vary more; some large ones, whose middles see no border."""
+def batch(step: int, bank: Bank) -> list[Tensor]:
     random = np.random.default_rng([1, step])
-    count, side = (3, 104) if step % 4 == 0 else (8, 64)
-    examples = []
-    for n in random.integers(len(images), size=count):
-        y, x = random.integers(0, SIDE - side + 1, 2)
-        patch = np.rot90(images[n, y : y + side, x : x + side], random.integers(4))
-        examples.append(example(random, patch[:: random.choice([1, -1])], optical[n]))
-    return [torch.from_numpy(np.stack(part)) for part in zip(*examples, strict=True)]
+    count, slices, side = BATCHES[step % len(BATCHES)]
+    examples = [example(random, *bank.patch(random, slices, side)) for _ in range(count)]
+    return [torch.from_numpy(np.stack(part)).contiguous() for part in zip(*examples, strict=True)]
 
 
-def loss_of(network: Network, examples: list[Tensor]) -> Tensor:
-    """The logarithm of the share of the noise that is left, so that every patch counts alike."""
-    noisy, clean, measured, variance, model, hints = examples
-    typical = variance.flatten(1).median(dim=1).values[:, None, None]
+def losses_of(network: Network, examples: list[Tensor], watch_idleness: bool) -> tuple[Tensor, ...]:
+    """The logarithm of the share of the noise that is left, so that every patch counts alike; and
+    the error of the noise map."""
+    noisy, clean, measured, variance, faint, model, hints = examples
+    image, log_noise = network(noisy, measured, model, hints, watch_idleness)
+    typical = variance[..., ::4, ::4].flatten(1).median(dim=1).values[:, None, None, None]
     weight = measured / (blurred(variance, measured, 2, 4) + 4 * typical)
-    error = (weight * (network.denoise(noisy, measured, model, hints) - clean) ** 2).sum((1, 2))
-    return torch.log(error / (weight * (noisy - clean) ** 2).sum((1, 2)) + ENOUGH).mean()
+    error = (weight * (1 + FAINT * faint) * (image - clean).square()).sum((1, 2, 3))
+    left = error / ((weight * (noisy - clean).square()).sum((1, 2, 3)) + 1e-9)
+    misfit = functional.smooth_l1_loss(log_noise, variance.log() / 2, reduction="none", beta=0.1)
+    return (left + ENOUGH[noisy.shape[1] > 1]).log().mean(), (measured * misfit.clamp(max=2)).mean()
 
 
 def orthogonalised(gradient: Tensor) -> Tensor:
     """The Newton-Schulz iteration of Jordan et al., "Muon: an optimizer for hidden layers"."""
     x = gradient.flatten(1)
-    x = x / (x.norm() + 1e-12)
+    x = (x / (x.norm() + 1e-12)).bfloat16()
     for _ in range(5):
         gram = x @ x.T
         x = torch.addmm(x, torch.addmm(gram, gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445)
     return x.reshape(gradient.shape)
-
-
-def export(network: Network, path: Path) -> None:
-    np.savez(
-        path, **{key: value.numpy().astype("f2") for key, value in network.state_dict().items()}
-    )
 
 
 def train(folder: Path, steps: int) -> None:
@@ -72,41 +68,58 @@ def train(folder: Path, steps: int) -> None:
     torch.set_flush_denormal(True)
     torch.manual_seed(0)
     folder.mkdir(parents=True, exist_ok=True)
-    bank, network = scene_bank(folder), Network().to(memory_format=torch.channels_last)
+    bank, network = Bank(folder), Network().to(memory_format=torch.channels_last)
+    network.load_state_dict({k: torch.tensor(v) for k, v in stored_weights("1").items()}, False)
     named = dict(network.named_parameters())
-    hidden = [p for name, p in named.items() if p.ndim == 4 and name != "exit.weight"]
-    adam = torch.optim.Adam(
-        [p for p in named.values() if all(p is not q for q in hidden)], fused=True
-    )
+    hidden = [p for name, p in named.items() if p.ndim == 4 and "exit" not in name and len(p) > 1]
+    others = [p for p in named.values() if all(p is not q for q in hidden)]
+    adam = torch.optim.Adam(others, fused=True)
     momenta, first = [torch.zeros_like(p) for p in hidden], 0
+    average = {name: p.detach().clone() for name, p in named.items()}
     checkpoint = folder / "checkpoint.pt"
     if checkpoint.exists():
-        first, weights, adam_state, momenta = torch.load(checkpoint)
+        first, weights, adam_state, momenta, average = torch.load(checkpoint)
         network.load_state_dict(weights)
         adam.load_state_dict(adam_state)
-    losses, began = [], time.monotonic()
-    for step in range(first, steps):
-        pace = min((step + 1) / 100, 1, (steps - step) / (0.8 * steps))
+    history, began = [], time.monotonic()
+    for step in range(first, steps, 2):  # two batches make one update
+        pace = min((step + 1) / 200, 1, (steps - step) / (0.8 * steps))
         network.zero_grad()
-        loss = loss_of(network, batch(step, *bank))
-        (loss + IDLENESS * network.idleness).backward()
-        if torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0).isfinite():
+        for each in (step, step + 1):
+            examples, watch = batch(each, bank), each % 3 == 0
+            error, noise_error = losses_of(network, examples, watch)
+            (error + NOISE_MAP * noise_error + 3 * IDLENESS * network.idleness).backward()
+            history.append((examples[0].shape[1] > 1, error.item(), noise_error.item()))
+        if torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0, foreach=True).isfinite():
             adam.param_groups[0]["lr"] = ADAM_RATE * pace
             adam.step()
             with torch.no_grad():
                 for weight, momentum in zip(hidden, momenta, strict=True):
-                    momentum.lerp_(weight.grad, 1 - MOMENTUM)
-                    update = orthogonalised(weight.grad.lerp(momentum, MOMENTUM))
-                    weight.sub_(update + DECAY * weight, alpha=RATE * pace)
-            losses.append(loss.item())
-        if (step + 1) % 250 == 0 or step + 1 == steps:
-            torch.save(
-                (step + 1, network.state_dict(), adam.state_dict(), momenta), folder / "draft"
-            )
+                    if weight.grad is not None:
+                        momentum.lerp_(weight.grad, 1 - MOMENTUM)
+                        update = orthogonalised(weight.grad.lerp(momentum, MOMENTUM))
+                        weight.mul_(1 - DECAY * RATE * pace).sub_(update, alpha=RATE * pace)
+                for name, weight in named.items():
+                    average[name].lerp_(weight, AVERAGING)
+        if (step + 2) % 1000 == 0 or step + 2 >= steps:
+            state = (step + 2, network.state_dict(), adam.state_dict(), momenta, average)
+            torch.save(state, folder / "draft")
             (folder / "draft").replace(checkpoint)
-            export(network, folder / "weights.npz")
-            removed = -10 * np.mean(losses[-250:]) / np.log(10)
-            print(f"{step + 1}: {removed:.3f} dB, {time.monotonic() - began:.0f} s", flush=True)
+            np.savez(
+                folder / "weights.npz", **{k: v.numpy().astype("f2") for k, v in average.items()}
+            )
+            _report(step + 2, np.array(history), time.monotonic() - began)
+            history.clear()
+
+
+def _report(step: int, history: np.ndarray, seconds: float) -> None:
+    is_volume, error, noise_error = history.T
+    planes, volumes = (-10 * np.nanmean(error[is_volume == n]) / np.log(10) for n in (0, 1))
+    print(
+        f"{step}: planes {planes:.3f} dB, volumes {volumes:.3f} dB, "
+        f"noise map off by {np.nanmean(noise_error):.3f}, {seconds:.0f} s",
+        flush=True,
+    )
 
 
 if __name__ == "__main__":

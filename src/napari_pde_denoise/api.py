@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .methods.auto import Auto
+from .methods.common.noise_map import NOISE
 from .methods.leave_out import LeaveOut
 from .metrics.lost import LOST
-from .noise.deviation_map import NOISE
 from .noise.risk import least_risky, risk_of
 from .solver.compose import Chain, changed_stages
 from .solver.execution.in_memory import derive_in_memory, run_in_memory, run_through

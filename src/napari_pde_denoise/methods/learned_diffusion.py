@@ -1,42 +1,47 @@
 """Diffusion whose conductances a small network chooses."""
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
-from itertools import product
-from typing import ClassVar, Literal, Self
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
-from ..noise.estimate import estimate_noise, noise_level
-from ..solver.execution.threads import for_each, thread_count
-from ..solver.grid import Array, Field, Grid, Spacing, mirror
+from ..noise.estimate import estimate_noise, noise_findings
+from ..solver.grid import Field, Grid, Spacing, mirror
+from ..solver.image.boxes import Index, boxes, grown, inside, shape_of
 from ..solver.image.sample import Sample
-from ..solver.method import Evolution, Family, Method
-from ..solver.passes import run_passes
-from ..solver.settings import INTENSITY, known, setting
-from .common.learned.exchanges import DISTANCES, MOST_VARIANCE, round_passes
-from .common.learned.features import features
+from ..solver.map import DIFFUSIVITY, Map
+from ..solver.method import Channel, Evolution, Family, Method
+from ..solver.settings import INTENSITY, setting
+from .common.channels import Guides
+from .common.learned.exchanges import ACROSS_SLICES, WITHIN_SLICES, Image
+from .common.learned.features import NEIGHBOURS
 from .common.learned.network import COARSEST, network
+from .common.learned.sweep import WAITING_SLICES, Sweep, work_fields
 
-NOISE_MODEL = ("noise", "gain", "speckle", "dark", "correlation_y", "correlation_x")
-REACH = 104  # 27 for the features, 47 for the network, 24 for the exchanges; rounded up to 8
+VARIANCE = ("noise", "gain", "speckle", "dark")
+CORRELATION = ("correlation_z", "correlation_y", "correlation_x")
+REACH = 104  # 27 for the features, 47 for the network, 26 for the exchanges; rounded up to 8
+SLICE_REACH = max(NEIGHBOURS) + 1 + WAITING_SLICES  # likewise
 LARGEST_PIECE = 2048  # a longer side is cut, which bounds the work arrays
-PLANES_A_THREAD = 8  # with so many, each thread can afford work arrays for a plane of its own
+
+BLUR = Map("blur", "The width of the blur that was applied, in pixels.", recorded=True, shown=False)
 
 
 class LearnedDiffusion(Method):
     """A small network looks at the image and its noise, and gives only conductances.
 
-    The image then changes by sixteen exchanges between pairs of pixels, each of which moves
-    `g (u[there] - u[here])` with g from 0 to 1/2. So every output pixel is a weighted mean of input
-    pixels, the total is conserved, and no value leaves the input's range. The diffusivity map is
-    the variance of the blur that was applied, as a share of the most that is possible.
+    The image then changes by exchanges between pairs of pixels: sixteen within each plane, and in a
+    volume seven more between slices. Each moves `g (u[there] - u[here])`, with g from 0 to 1/2. So
+    every output pixel is a weighted mean of input pixels, the total is conserved, and no value
+    leaves the input's range. The diffusivity map is the variance of the blur that was applied, as a
+    share of the most that is possible.
 
-    It follows the local noise, and suits most planar images. A volume goes slice by slice. It
-    reads the scale of things from the pixels themselves, so it needs no spacing, equal or not.
+    It follows the local noise. It reads the scale of things from the pixels themselves, and judges
+    how much neighbouring slices have in common, so it needs no spacing.
 
-    It was trained on synthetic images alone: see the manual's page on learned diffusion.
+    It was trained on synthetic scenes and a few photographs: see the manual's page on learned
+    diffusion.
     """
 
     name: ClassVar[str] = "learned-diffusion"
@@ -48,10 +53,9 @@ class LearnedDiffusion(Method):
     )
     family: ClassVar[Family] = Family.DIFFUSION
     strength: ClassVar[str] = "smoothing"
-    recorded: ClassVar[dict[str, str]] = {"blur": "float32"}
+    maps: ClassVar[tuple[Map, ...]] = (DIFFUSIVITY, BLUR)
     handles_holes: ClassVar[bool] = True
     alignment: ClassVar[int] = COARSEST
-    plane_copies: ClassVar[int] = 31
 
     smoothing: float = setting(
         1.0,
@@ -88,71 +92,123 @@ class LearnedDiffusion(Method):
         None, "The intensity from which the noise grows.", unit=INTENSITY, advanced=True
     )
     correlation_y: float | None = setting(
-        None, "How alike the noise is in neighbouring rows.", advanced=True, ge=-1, le=1
+        None, "The noise's correlation between neighbouring rows.", advanced=True, ge=-1, le=1
     )
     correlation_x: float | None = setting(
-        None, "How alike the noise is in neighbouring columns.", advanced=True, ge=-1, le=1
+        None, "The noise's correlation between neighbouring columns.", advanced=True, ge=-1, le=1
     )
-    weights: Literal["1"] = setting("1", "The version of the network's weights.", advanced=True)
+    correlation_z: float | None = setting(
+        None,
+        "The noise's correlation between neighbouring slices.",
+        advanced=True,
+        when_absent=0.0,
+        ge=-1,
+        le=1,
+    )
+    weights: Literal["1", "2"] = setting(
+        "2",
+        "The version of the network's weights. Version 1 takes a volume slice by slice.",
+        advanced=True,
+        when_absent="1",
+    )
 
     def resolve(self, sample: Sample) -> Self:
-        found = (0.0,) * len(NOISE_MODEL)
+        names = (*VARIANCE, *CORRELATION)
+        found = (0.0,) * len(names)
         if self.noise is None:
-            noise_level(sample)
             noise = sample.estimate(estimate_noise)
-            found = (*noise.terms, *noise.correlation[1:])
-        estimates = zip(NOISE_MODEL, found, strict=True)
+            found = (*noise.terms, *noise.correlation)
+        estimates = zip(names, found, strict=True)
         return self.replace(**{k: v for k, v in estimates if getattr(self, k) is None})
 
+    def findings(self, sample: Sample) -> dict[str, Any]:
+        return noise_findings(sample, self.noise is None)
+
     def reach(self, spacing: Spacing, steps: int) -> tuple[int, ...]:
-        return (0, REACH, REACH)[-len(spacing) :]
+        return (SLICE_REACH * self._joins_slices(len(spacing)), REACH, REACH)[-len(spacing) :]
 
     def copies(self, ndim: int) -> int:
         return 4
 
+    def work_planes(self, ndim: int, planes: int, threads: int) -> int:
+        return work_fields(planes, threads, self._joins_slices(ndim))
+
     def start(self, u: Field, grid: Grid) -> Evolution:
-        out, blur = grid.field(), grid.field(np.float32)
-        measured = np.broadcast_to(True, grid.shape) if grid.missing is None else ~grid.missing
+        blur, out = _in_pieces(self._diffused, [_image(u, grid)], grid)
+        return Evolution.finished(out, blur=blur)
 
-        def diffuse(z: int) -> None:
-            for cuts in product(*map(_pieces, grid.shape[1:])):
-                wide, kept, inner = zip(*cuts, strict=True)
-                share = None if grid.noise_share is None else grid.pixels(grid.noise_share)[z][wide]
-                image, spread = self._diffused(grid.pixels(u)[z][wide], measured[z][wide], share)
-                grid.pixels(out)[z][kept], grid.pixels(blur)[z][kept] = image[inner], spread[inner]
-
-        planes = range(grid.shape[0])
-        for_each(diffuse, planes, side_by_side=len(planes) >= PLANES_A_THREAD * thread_count())
-        mirror(out)
-        return Evolution.finished(out, blur=np.sqrt(blur, out=blur))
+    def start_guided(self, guides: Guides, channels: Sequence[Channel]) -> list[Evolution]:
+        """The network looks at the guide, and every channel makes the guide's exchanges."""
+        guide, grid = guides.first()
+        images = [_image(guide, grid), *(_image(each.u, each.grid) for each in channels)]
+        blur, _, *outs = _in_pieces(self._diffused, images, grid)
+        return [Evolution.finished(out, blur=blur) for out in outs]
 
     def derive(self, name: str, u: Field, records: Mapping[str, Field], grid: Grid) -> Field:
-        return records["blur"] ** 2 / MOST_VARIANCE
+        across = [ACROSS_SLICES] * self._joins_slices(grid.ndim)
+        widest = sum(np.square(steps).sum() / 2 for steps in (*WITHIN_SLICES, *across))
+        return records[BLUR.name] ** 2 / float(widest * self._share_of_an_axis(grid))
 
-    def _diffused(
-        self, plane: Array, known_pixels: Array, share: Array | None
-    ) -> tuple[Array, Array]:
-        """A plane after the exchanges, and the variance of their blur."""
-        grid = Grid((1, *plane.shape), (1.0, 1.0), plane.dtype)
-        grid = grid if share is None else replace(grid, noise_share=grid.pack(share))
-        u, (unit, flux, spread), measured = grid.pack(plane), grid.fields(3), grid.field(bool)
-        grid.pixels(measured)[...] = known_pixels
+    def local_noise(self, u: Field, grid: Grid) -> Field:
+        """The noise's deviation at each pixel, as the network judges it."""
+        return _in_pieces(self._judged_noise, [_image(u, grid)], grid)[0]
+
+    def _joins_slices(self, ndim: int) -> bool:
+        return ndim == 3 and self.weights != "1"
+
+    def _share_of_an_axis(self, grid: Grid) -> float:
+        """An exchange adds a variance of 2 g |step|², which all smoothed axes share."""
+        return 2 / 3 if self._joins_slices(grid.ndim) else 1.0
+
+    def _sweep(self, image: Image, grid: Grid) -> Sweep:
+        variance, correlation = (
+            tuple(float(getattr(self, name) or 0) for name in names)
+            for names in (VARIANCE, CORRELATION)
+        )
+        is_volume = self._joins_slices(grid.ndim)
+        return Sweep(network(self.weights), image, grid, is_volume, variance, correlation)
+
+    def _diffused(self, images: list[Image], grid: Grid) -> list[Field]:
+        """The width of the blur, and each image after the exchanges that the first one steers."""
+        outs = [each._replace(u=grid.pack(grid.pixels(each.u))) for each in images]
+        blur = grid.field(np.float32)
         if self.smoothing:
-            noise = tuple(float(known(getattr(self, name))) for name in NOISE_MODEL)
-            seen = features(u, measured, noise[:4], unit, grid)
-            hints = (float(any(noise[:3])), *noise[4:])
-            maps = network(self.weights).maps(seen, hints, math.log(self.smoothing))
-            del seen
-            for distance, each in zip(DISTANCES, maps, strict=True):
-                run_passes(round_passes(u, measured, flux, unit, each, distance, spread), grid)
-        return grid.pixels(u)[0], grid.pixels(spread)[0]
+            self._sweep(images[0], grid).diffuse(outs, self.smoothing, blur)
+        for out in outs:
+            mirror(out.u)
+        blur *= self._share_of_an_axis(grid)
+        return [np.sqrt(blur, out=blur), *(out.u for out in outs)]
+
+    def _judged_noise(self, images: list[Image], grid: Grid) -> list[Field]:
+        return [self._sweep(images[0], grid).noise()]
 
 
-def _pieces(length: int) -> Iterator[tuple[slice, slice, slice]]:
-    """Along one axis: each piece with its margins, without them, and the latter in the former."""
-    count = math.ceil(length / LARGEST_PIECE)
-    size = COARSEST * math.ceil(length / count / COARSEST)
-    for start in range(0, length, size):
-        first = max(start - REACH, 0)
-        inner = slice(start - first, start - first + size)
-        yield slice(first, start + size + REACH), slice(start, start + size), inner
+def _image(u: Field, grid: Grid) -> Image:
+    return Image(u, np.ones(u.shape, bool) if grid.holes is None else ~grid.holes)
+
+
+def _in_pieces(
+    work: Callable[[list[Image], Grid], list[Field]], images: list[Image], grid: Grid
+) -> list[Field]:
+    """The fields that `work` makes of the images. Long sides are cut, with margins."""
+    if max(grid.shape[1:]) <= LARGEST_PIECE:
+        return work(images, grid)
+    sides = (n / math.ceil(n / LARGEST_PIECE) for n in grid.shape[1:])
+    piece = (grid.shape[0], *(COARSEST * math.ceil(side / COARSEST) for side in sides))
+    outs: list[Field] = []
+    for kept in boxes(grid.shape, piece):
+        wide = grown(kept, (0, REACH, REACH), grid.shape)
+        share = None if grid.noise_share is None else _cropped(grid.noise_share, grid, wide)
+        part = Grid(shape_of(wide), grid.spacing, grid.dtype, noise_share=share)
+        crops = [Image(*(_cropped(field, grid, wide) for field in image)) for image in images]
+        results = work(crops, part)
+        outs = outs or [grid.field(result.dtype) for result in results]
+        for out, result in zip(outs, results, strict=True):
+            grid.pixels(out)[kept] = part.pixels(result)[inside(kept, wide)]
+    for out in outs:
+        mirror(out)
+    return outs
+
+
+def _cropped(field: Field, grid: Grid, box: Index) -> Field:
+    return Grid(shape_of(box), grid.spacing, field.dtype).pack(grid.pixels(field)[box])
