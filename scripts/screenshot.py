@@ -1,4 +1,4 @@
-"""Takes the screenshots in docs/images, of the plugin's own samples: viewer.png and batch.png.
+"""Takes the screenshots in docs/images, of the plugin's own samples.
 
 python scripts/screenshot.py
 xvfb-run -a -s "-screen 0 1366x768x24" python scripts/screenshot.py     (with no display)
@@ -13,12 +13,15 @@ from tempfile import TemporaryDirectory
 os.environ["NAPARI_CONFIG"] = ""  # napari's defaults, not the user's settings
 
 import napari
+import numpy as np
 from qtpy.QtCore import QEventLoop, QTimer
+from scipy.ndimage import gaussian_gradient_magnitude
 
-from napari_pde_denoise import files
+from napari_pde_denoise import files, noise
 from napari_pde_denoise.samples import PAIRS
 from napari_pde_denoise.widgets.launch import prepared_viewer
-from napari_pde_denoise.widgets.parts.panel import open_panel
+from napari_pde_denoise.widgets.layers.canvas import camera_of
+from napari_pde_denoise.widgets.parts.panel import PLUGIN, open_panel
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
 WINDOW, PANEL = (1280, 720), (360, 460)
@@ -42,11 +45,32 @@ def preview(viewer: napari.Viewer) -> None:
     widget.preview.switch.value, widget.preview.split.value = True, 50
     pause(500)
     viewer.reset_view()
-    camera = getattr(viewer, "scene", viewer).camera
+    camera = camera_of(viewer)
     camera.zoom *= 1.7
     camera.center = (0, 50, 48)  # micrometres
     wait_until(lambda: widget.preview.layer and widget.preview.current)
     viewer.screenshot(str(IMAGES / "viewer.png"), canvas_only=False, flash=False)
+
+
+def channels(viewer: napari.Viewer) -> None:
+    """The cells sample, with its outlines as a second stain, after Run."""
+    (widget,) = viewer.window.dock_widgets.values()
+    widget.preview.switch.value = False
+    viewer.layers.clear()
+    pair = PAIRS["cells"]()
+    outlines = gaussian_gradient_magnitude(pair.clean.astype(float), 1)
+    dim = noise.poisson_gaussian(40 + 600 * outlines / outlines.max(), 40, 25) + 100
+    data = np.stack([pair.noisy, dim.clip(0).astype(np.uint16)])
+    names = ("Cytoplasm", "Membrane")
+    with TemporaryDirectory() as scratch:
+        path = Path(scratch, "cells.ome.tif")
+        files.write(path, files.ImageFile(data, "CYX", pair.spacing, "µm", channel_names=names))
+        viewer.open(path, plugin=PLUGIN)
+    wait_until(lambda: widget.estimates.plan)
+    widget.run()
+    wait_until(lambda: not any(task.busy for task in widget.tasks))
+    viewer.reset_view()
+    viewer.screenshot(str(IMAGES / "channels.png"), canvas_only=False, flash=False)
 
 
 def batch(viewer: napari.Viewer) -> None:
@@ -70,6 +94,7 @@ def main() -> None:
     viewer = prepared_viewer()
     viewer.window.resize(*WINDOW)
     preview(viewer)
+    channels(viewer)
     batch(viewer)
     viewer.close()
 

@@ -6,7 +6,8 @@ from files.examples import write_dicom
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_pde_denoise as pde
-from napari_pde_denoise.methods.auto import ADVICE
+from napari_pde_denoise.methods.auto import ADVICE, OFFERS
+from napari_pde_denoise.methods.keep_faint import KeepFaint
 from napari_pde_denoise.widgets.denoise.findings import Findings
 from napari_pde_denoise.widgets.denoise.frames_box import frame_by_frame, uses_frames
 from napari_pde_denoise.widgets.parts.panel import PLUGIN
@@ -136,3 +137,37 @@ def test_learned_diffusion_has_one_setting_in_front_and_previews(
     made = run(widget)
     assert set(made) == {"result", "diffusivity", "edges"}
     assert_array_equal(np.asarray(made["diffusivity"].data), expected.diffusivity)
+
+
+def test_any_method_can_keep_faint_things(viewer, widget, run, noisy, quick):
+    source = viewer.add_image(noisy(4, 32, 40), axis_labels="tyx")
+    widget.faint.switch.value = True
+    assert (widget.picker.method, widget.picker.form.method) == (
+        pde.Chain(quick, KeepFaint()),
+        quick,
+    )
+    result = run(widget)["result"]
+    assert result.name.endswith("Perona-Malik 1")
+    assert_array_equal(
+        result.data, pde.denoise(source.data, widget.picker.method, axes="TYX").image
+    )
+    widget.frames.switch.value = True
+    in_time = (pde.AcrossTime(), KeepFaint(in_time=True))
+    assert widget.picker.method == pde.Chain(*in_time, quick, KeepFaint())
+    widget.faint.switch.value = widget.frames.switch.value = False
+    assert widget.picker.method == quick
+
+
+@pytest.mark.parametrize("setting", sorted(set(OFFERS) - {"ultrasound"}))
+def test_each_offer_is_a_button_that_holds_for_one_image(viewer, dock, noisy, setting):
+    viewer.add_image(noisy(2, 2, 20, 24), axis_labels="tcyx")
+    auto = dock("Auto denoise")
+    auto.findings.put({"explanation": "Found.", "advice": {setting: ADVICE[setting]}})
+    auto.findings.enabled = True
+    assert "`" not in offered(auto.findings)[setting]
+    assert setting not in offered(auto.findings)[setting].split('"')
+    auto.findings.offers[setting][1].native.click()
+    assert auto.picker.method == pde.Auto(**{setting: True})
+    assert auto.channels.switch.value == (setting == "across_channels")
+    viewer.add_image(noisy(8, 8))
+    assert auto.picker.method == pde.Auto()

@@ -10,6 +10,7 @@ import napari_pde_denoise as pde
 from napari_pde_denoise.files import ImageFile, read, read_recipe, write
 from napari_pde_denoise.widgets.denoise.run import Storage
 from napari_pde_denoise.widgets.layers.channels import channels_of
+from napari_pde_denoise.widgets.layers.lineage import whole_recipe_of
 from napari_pde_denoise.widgets.parts.panel import PLUGIN
 
 SPACING = (2, 0.5, 0.5)
@@ -140,3 +141,47 @@ def test_copies_and_time_points_are_other_acquisitions(viewer, widget, path, noi
     parts = list(viewer.layers)
     viewer.layers.move(0, 4)
     assert [channels_of(viewer.layers, each) for each in parts[::2]] == [parts[:2], parts[2:]]
+
+
+@pytest.mark.parametrize("kind", ["file", "axis", "selection", "colour"])
+def test_one_box_joins_the_channels(viewer, widget, path, data, quick, run, finish, kind):
+    planes, axes = data[1], "CYX"
+    if kind == "file":
+        write(path.with_name("b.tif"), ImageFile(planes, axes))
+        viewer.open(path.with_name("b.tif"), plugin=PLUGIN)
+    elif kind == "axis":
+        viewer.add_image(planes, axis_labels="cyx")
+    elif kind == "selection":
+        viewer.layers.selection.update(viewer.add_image(planes, channel_axis=0))
+    else:
+        planes, axes = np.stack([*planes, planes[0] / 2], -1), "YXS"
+        viewer.add_image(planes, rgb=True)
+    assert not widget.channels.native.isHidden()
+    widget.channels.switch.value = widget.preview.switch.value = True
+    finish(widget)
+    expected = pde.denoise(planes, pde.AcrossChannels(quick), axes=axes).image
+    assert not np.allclose(expected, pde.denoise(planes, quick, axes=axes).image)
+    previewed = np.squeeze([each.data for each in widget.preview.layers])
+    in_view = expected[viewer.dims.current_step[0]] if kind == "axis" else expected
+    assert_allclose(previewed, in_view, rtol=1e-5)
+
+    widget.preview.switch.value = False
+    widget.channels.guide.value = 1
+    results = channels_of(viewer.layers, run(widget)["result"])
+    expected = pde.denoise(planes, pde.AcrossChannels(quick, guide=1), axes=axes).image
+    assert_array_equal(np.squeeze([each.data for each in results]), expected)
+    assert_array_equal(pde.denoise(planes, whole_recipe_of(results[0])).image, expected)
+    widget.channels.switch.value = False
+    assert widget.picker.method == quick
+
+
+def test_the_box_is_for_several_channels_and_a_method_that_can_share(
+    viewer, widget, noisy, notifications
+):
+    viewer.add_image(noisy(20, 24))
+    assert widget.channels.native.isHidden()
+    viewer.add_image(noisy(2, 20, 24), axis_labels="cyx")
+    widget.picker.put(pde.SRAD())
+    widget.channels.switch.value = True
+    assert not widget.channels.switch.value
+    assert "no conductance that channels could share" in notifications[0].message

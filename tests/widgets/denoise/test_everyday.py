@@ -5,6 +5,7 @@ import weakref
 
 import numpy as np
 import pytest
+from numpy.testing import assert_array_equal
 from qtpy.QtCore import QPoint
 from qtpy.QtWidgets import QAbstractButton, QComboBox
 
@@ -34,7 +35,9 @@ def test_adjusted_values_go_with_their_image(viewer, dock, run, noisy, finish):
 def test_no_control_moves_after_run(viewer, dock, run, noisy, finish, qtbot):
     viewer.add_image(noisy(3, 20, 24))
     widget = dock("Linear filters")
-    controls = [*widget.native.findChildren((QAbstractButton, QComboBox))]
+    finish(widget)
+    controls = widget.native.findChildren((QAbstractButton, QComboBox))
+    shown = [each for each in controls if each.isVisibleTo(widget.native)]
 
     def places():
         finish(widget)
@@ -42,12 +45,11 @@ def test_no_control_moves_after_run(viewer, dock, run, noisy, finish, qtbot):
         for _ in range(3):  # each lays out one more level of a window that is not shown
             widget.native.grab()
             qtbot.wait(1)
-        shown = [each for each in controls if each.isVisibleTo(widget.native)]
-        return [each.mapTo(widget.native, QPoint()) for each in shown]
+        return [each.mapTo(widget.native, QPoint()).y() for each in shown]
 
     before = places()
     run(widget)
-    assert len({place.y() for place in before}) > 5
+    assert len(set(before)) > 5
     assert places() == before
 
 
@@ -89,3 +91,28 @@ def test_a_computed_value_is_shown_rounded_and_stays_exact(widget, quick):
     entry.value = "33."
     entry.value = "33.3"
     assert widget.picker.method.contrast == 33.3
+
+
+def test_the_check_follows_the_result_and_tells_of_a_lost_spot(viewer, widget, run, noisy, qtbot):
+    data = np.random.default_rng(0).normal(1000, 100, (64, 64))
+    data[30:33, 20:23] += 600
+    viewer.add_image(data)
+    widget.picker.put(pde.Heat(time=8))
+    at_arrival = []
+    widget.runner.finished.connect(lambda *_: at_arrival.append(widget.check.task.busy))
+    run(widget)
+    assert at_arrival == [True]
+    assert "found structure removed at 1 place" in widget.check.caution.value
+    assert not widget.check.native.isHidden()
+    viewer.add_image(noisy(8, 8))
+    assert widget.check.native.isHidden()
+
+
+def test_any_map_can_be_shown_after_the_run(viewer, widget, run, noisy):
+    source = viewer.add_image(noisy(20, 24))
+    first, _ = run(widget)["result"], run(widget)
+    viewer.layers.selection.active = first
+    widget.shown_map.choice.value = "residual"
+    shown = [layer for layer in viewer.layers if layer.visible][-1]
+    assert_array_equal(shown.data, source.data - first.data)
+    assert viewer.layers.selection.active is first

@@ -9,6 +9,7 @@ from napari.layers._layer_actions import _duplicate_layer
 from numpy.testing import assert_array_equal
 
 import napari_pde_denoise as pde
+from napari_pde_denoise.solver.image.boxes import shape_of
 from napari_pde_denoise.widgets.denoise import maps
 
 
@@ -155,13 +156,13 @@ def test_a_maps_eye_shows_it(viewer, widget, run, noisy):
 
 
 def test_a_map_is_computed_for_the_frame_looked_at(viewer, widget, run, noisy, quick, monkeypatch):
-    computed, derive = [], maps.derive_whole
+    computed, derive = [], maps.derive_in_memory
 
-    def counted(name, part, *rest):
-        computed.append((name, part.layout.shape))
-        return derive(name, part, *rest)
+    def counted(program, pipelines, outputs, frames):
+        computed.append((pipelines[0][0].gives[0].name, shape_of(frames)))
+        return derive(program, pipelines, outputs, frames)
 
-    monkeypatch.setattr(maps, "derive_whole", counted)
+    monkeypatch.setattr(maps, "derive_in_memory", counted)
     source = viewer.add_image(noisy(5, 20, 24), axis_labels="tyx")
     edges = run(widget)["edges"]
     assert computed == []

@@ -64,7 +64,7 @@ def test_the_table_fills_itself_and_marks_the_best(panel, result):
     assert shown(panel, 0) == ["result", "noisy"]
     assert shown(panel, 1)[1] == f"{pde.metrics.psnr(CLEAN, NOISY):.2f}"
     assert [panel.table.model.item(row, 1).font().bold() for row in (0, 1)] == [True, False]
-    assert shown(panel, 8)[0].startswith("perona-malik time=2")
+    assert shown(panel, 8)[0].startswith("Perona-Malik (time 2")
     assert f"Data range {np.ptp(CLEAN)}" in panel.caption.value
 
 

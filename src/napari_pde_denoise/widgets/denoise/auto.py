@@ -23,7 +23,8 @@ class AutoWidget(DenoiseWidget):
         self.tools.append(self.adjust_button)
         self.starters.append(self.adjust_button)
         self._fields = self.picker.form.fields
-        self._fields["across_time"].hide()  # the box that every widget has stands for it
+        for name in {"across_time", "across_channels"} & set(self._fields):
+            self._fields[name].hide()  # a box that every widget has stands for it
         self._advised: set[str] = set()
         self.findings.accepted.connect(self._accept)
         self.scope.switched.connect(self._layer_switched)

@@ -6,6 +6,7 @@ from ...api import suggest
 from ...methods.heat import Heat
 from ...solver.method import Family, Method
 from ..parts.layout import Row, button
+from .faint_box import FaintBox
 from .speckle_box import SpeckleBox
 from .widget import DenoiseWidget
 
@@ -18,6 +19,9 @@ class FamilyWidget(DenoiseWidget):
             "Suggest", self.suggest, "Tune this method to the image, by the least estimated error."
         )
         self.reset_button = button("Reset", self.picker.reset, "Back to the default settings.")
+        if self.family is not Family.IMPULSE:  # whose job is to remove what stands out
+            self.faint = FaintBox(self.picker)
+            self.body.insert(self.body.index(self.frames), self.faint)
         self.tools.append(Row("", self.suggest_button, self.reset_button))
         self.starters.append(self.suggest_button)
 

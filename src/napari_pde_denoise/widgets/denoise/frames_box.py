@@ -1,61 +1,51 @@
 """The "Use neighbouring frames" box."""
 
-from contextlib import suppress
-
-from magicgui.widgets import CheckBox
-
 from ...methods.across_time import using_frames
-from ...solver.compose import Chain, PerChannel, plain_methods
+from ...solver.compose import changed_stages, plain_methods
 from ...solver.method import Method
 from ..parts.axes_box import AxesBox
-from ..parts.layout import Row
 from ..parts.method_picker import MethodPicker
+from .faint_box import keeping_faint, keeps_faint
+from .option_box import OptionBox, inside_wrappers, without_stages
 
 SETTING = "across_time"  # as Auto has it
 
 
-class FramesBox(Row):
-    """Shown for a time-lapse. It keeps no state: it tells of the form's method, and changes it."""
+class FramesBox(OptionBox):
+    """For a time-lapse."""
 
     def __init__(self, picker: MethodPicker, axes: AxesBox) -> None:
-        self._picker, self._axes = picker, axes
-        self.switch = CheckBox(text="Use neighbouring frames")
+        self._axes = axes
         super().__init__(
-            "",
-            self.switch,
-            help="First average each pixel over the frames that show the same there. What moves "
-            "or flashes keeps to its own frames, unless it is as faint as the noise.",
+            picker,
+            "Use neighbouring frames",
+            "First average each pixel over the frames that show the same there. What moves or "
+            "flashes keeps to its own frames, unless it is as faint as the noise.",
         )
-        self[0].native.show()  # in line with the other boxes
-        self.switch.changed.connect(self._switched)
-        picker.edited.connect(self._follow)
-        axes.edited.connect(self._follow)
-        self.hide()
+        axes.edited.connect(self.follow)
 
-    def _switched(self, on: bool) -> None:
-        with suppress(ValueError):  # the status line says which setting is not valid
-            self._picker.put((using_frames if on else frame_by_frame)(self._picker.method))
-        self._follow()
+    def is_on(self, method: Method) -> bool:
+        return uses_frames(method)
 
-    def _follow(self) -> None:
-        with suppress(ValueError), self.switch.changed.blocked():
-            self.switch.value = uses_frames(self._picker.method)
-        frames = 1
-        with suppress(ValueError):
-            layout = self._axes.source.layout
-            frames = dict(zip(layout.axes, layout.shape, strict=True)).get("T", 1)
-        self.native.setVisible(frames > 1 or self.switch.value)
+    def switched(self, method: Method, on: bool) -> Method:
+        return inside_wrappers(method, _with_frames if on else frame_by_frame)
+
+    def applies(self) -> bool:
+        layout = self._axes.source.layout
+        return dict(zip(layout.axes, layout.shape, strict=True)).get("T", 1) > 1
 
 
 def uses_frames(method: Method) -> bool:
     return any(part.frame_reach or getattr(part, SETTING, False) for part in plain_methods(method))
 
 
+def _with_frames(method: Method) -> Method:
+    return keeping_faint(using_frames(method)) if keeps_faint(method) else using_frames(method)
+
+
 def frame_by_frame(method: Method) -> Method:
-    """The inverse of `using_frames`. A method that does nothing else stays as it is."""
-    if isinstance(method, PerChannel):
-        return PerChannel([frame_by_frame(part) for part in method.methods])
-    if not isinstance(method, Chain):
-        return method.replace(**{SETTING: False}) if hasattr(method, SETTING) else method
-    kept = [frame_by_frame(part) for part in method.methods if not part.frame_reach]
-    return method if not kept else kept[0] if len(kept) == 1 else Chain(kept)
+    """The inverse of `using_frames`."""
+    method = without_stages(method, lambda stage: stage.frame_reach)
+    return changed_stages(
+        method, lambda s: s.replace(**{SETTING: False}) if hasattr(s, SETTING) else s
+    )

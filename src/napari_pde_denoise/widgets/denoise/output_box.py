@@ -8,6 +8,7 @@ from napari.layers import Image
 from psygnal import Signal
 from qtpy.QtCore import Qt
 
+from ...solver.execution.rounding import Rounding
 from ...solver.image.source import Source
 from ..layers.maps import RESIDUAL, map_kinds
 from ..layers.regions import MARKING_LAYERS
@@ -30,8 +31,10 @@ class OutputBox(Fold):
         self._maps = Column()
         self.region = LayerPicker(panel, MARKING_LAYERS, nothing="Whole image")
         self.dtype = Choice(TYPES)
+        self.rounding: Rounding | None = None  # of a loaded recipe, until the type is changed
+        self.dtype.changed.connect(lambda: setattr(self, "rounding", None))
         self.storage = Choice({storage.value: storage for storage in Storage})
-        maps_row = Row("Maps", self._maps)
+        maps_row = Row("Maps", self._maps, help="The maps that Run adds as hidden layers.")
         maps_row[0].native.setAlignment(Qt.AlignmentFlag.AlignTop)
         super().__init__(
             "Region and outputs",
@@ -81,6 +84,7 @@ class OutputBox(Fold):
             return source.data.dtype if source.data.dtype.kind != "b" else None
         return self.dtype.value
 
-    def put_dtype(self, name: str | None) -> None:
+    def put_dtype(self, name: str | None, rounding: Rounding | None = None) -> None:
+        self.rounding = rounding
         self.dtype.offer(TYPES | ({} if name in TYPES.values() else {str(name): name}), name)
         self.edited.emit()

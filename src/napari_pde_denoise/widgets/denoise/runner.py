@@ -16,9 +16,10 @@ from ...processing.outputs import map_path
 from ..layers.calibration import described, joined
 from ..layers.channels import channels_of
 from ..layers.geometry import Input
-from ..layers.lineage import source_in
+from ..layers.lineage import is_output, source_in
+from ..layers.maps import map_kinds
 from ..layers.overlay import select, selection_kept
-from ..layers.record import record_of
+from ..layers.record import origin_of, record_of
 from ..layers.regions import Region, region_finder
 from ..layers.results import Choices, Outcome, add_results, prepared
 from ..parts.image_box import ImageBox
@@ -26,11 +27,12 @@ from ..parts.method_picker import MethodPicker
 from ..parts.panel import Panel
 from ..parts.task import Job
 from ..saving.dialog import ZARR, ask_path
-from ..saving.export import check_not_an_input
 from .estimates import Planner
 from .output_box import OutputBox
 from .run import Request, Storage, fitting_storage, run_request
 from .scope import Scope
+
+Made = tuple[Outcome, list[Outcome]]  # as a whole, and for each layer
 
 
 @dataclass(frozen=True)
@@ -38,12 +40,14 @@ class Target:
     given: Input
     choices: Choices
     request: Request
+    shown_maps: tuple[str, ...]  # that become layers
     olds: list[Image | None]  # for each layer, the result to replace
 
 
 class Runner:
     added = Signal(list)  # the results, before they are selected
-    finished = Signal(str, dict)  # a remark, and the info of the last image
+    finished = Signal(str, dict)  # a remark, and the info of the image in the widget
+    checkable = Signal(list, object, object)  # that image's results, its source and their pixels
 
     def __init__(self, panel: Panel, image: ImageBox, scope: Scope, output: OutputBox) -> None:
         self._viewer, self._native = panel.viewer, panel.native
@@ -82,10 +86,19 @@ class Runner:
         # Values that were filled in for the image in the widget do not hold for the others.
         method = picker.method if self._image.layer in given.layers else picker.chosen
         dtype, region = output.dtype_for(given.layer, given.source), self._region(given)
-        request = Request(planner, given.tailored(method), dtype, output.maps, region=region)
+        request = Request(
+            planner,
+            given.tailored(method),
+            dtype,
+            output.maps,
+            region=region,
+            rounding=output.rounding,
+            inputs=_files_read(given),
+        )
         padding, region_name = given.geometry.padding, marks and marks.name
         choices = Choices(method, output.dtype.value, padding, region_name, picker.chosen)
-        return Target(given, choices, request, [replaced.get(layer) for layer in given.layers])
+        olds = [replaced.get(layer) for layer in given.layers]
+        return Target(given, choices, request, output.maps, olds)
 
     def _region(self, given: Input) -> Callable[[], Region] | None:
         if (marks := self._output.region.value) is None:
@@ -104,35 +117,38 @@ class Runner:
         stored = []
         for target in targets:
             given, request = target.given, replace(target.request, lazy=storage is Storage.LAZY)
-            if storage is Storage.ZARR:
+            if storage is Storage.AUTOMATIC:  # in memory, a map costs nothing until it is shown
+                request = replace(request, maps=tuple(map_kinds()))
+            elif storage is Storage.ZARR:
                 if not (path := ask_path(self._native, given.layers, ZARR)):
                     return []
-                check_not_an_input(path, [described(layer) for layer in given.layers])
                 request = replace(request, path=path, like=_header(given))
             stored.append(replace(target, request=request))
         return stored
 
-    def _add(self, targets: list[Target], began: float, made: list[list[Outcome]]) -> None:
-        layers, results = self._viewer.layers, []
+    def _add(self, targets: list[Target], began: float, made: list[Made]) -> None:
+        layers, shown = self._viewer.layers, self._image.layer
+        added = []
         with selection_kept(self._viewer):
-            for target, outcomes in zip(targets, made, strict=True):
-                given, shown = target.given, self._image.layer
-                olds = [old if old in layers else None for old in target.olds]
-                mapped = shown if shown in given.layers else given.layer
-                added = add_results(self._viewer, outcomes, given, target.choices, olds, mapped)
-                _note_files(added, target.request.path)
-                results += added
+            for target, (_, parts) in zip(targets, made, strict=True):
+                given, olds = target.given, [old if old in layers else None for old in target.olds]
+                mapped = {shown if shown in given.layers else given.layer: target.shown_maps}
+                added.append(add_results(self._viewer, parts, given, target.choices, olds, mapped))
+                _note_files(added[-1], target.request.path)
+        results = [result for own in added for result in own]
         self.added.emit(results)
-        if self._image.layer in self._sources:  # else the user has moved on to another image
+        if shown in self._sources:  # else the user has moved on to another image
             select(self._viewer, self._to_select(results))
         self._image.follow_selection()
-        remark = f"Done in {time.monotonic() - began:.1f} s."
-        if targets[0].request.lazy:
+        remark, info = f"Done in {time.monotonic() - began:.1f} s.", {}
+        if lazy := targets[0].request.lazy:
             remark = "The result is lazy: each slice is computed when you view it."
-        shown = [
-            b[0] for a, b in zip(targets, made, strict=True) if self._image.layer in a.given.layers
-        ]
-        self.finished.emit(remark, shown[0].info if shown else {})
+        for target, (whole, _), own in zip(targets, made, added, strict=True):
+            if shown in target.given.layers:
+                info, source = whole.info, target.given.source
+                if not lazy and whole.image.shape == source.layout.shape:
+                    self.checkable.emit(own, source, whole.image)
+        self.finished.emit(f"{remark} {info.get('rounding', '')}".strip(), info)
 
     def _to_select(self, results: list[Image]) -> list[Image]:
         """One channel stands for a whole acquisition, and leaves napari's controls to itself."""
@@ -159,11 +175,19 @@ def _header(given: Input) -> ImageFile:
     return joined(origins, names) if given.channels else origins[0].image
 
 
-def _work(targets: Sequence[Target], job: Job) -> list[list[Outcome]]:
+def _files_read(given: Input) -> tuple[Any, ...]:
+    """Those that the run reads, and that must not change under it."""
+    lazy = (origin_of(part.layer) for part in given.parts if part.source.lazy)
+    from_file = (origin for origin in lazy if origin and not is_output(given.layer))
+    return tuple(dict.fromkeys(each for origin in from_file for each in origin.image.inputs))
+
+
+def _work(targets: Sequence[Target], job: Job) -> list[Made]:
     def report(done: int, share: float) -> None:
         job.progress((done + share) / len(targets))
 
-    return [
-        prepared(run_request(target.request, partial(report, n), job.cancel), target.given)
-        for n, target in enumerate(targets)
-    ]
+    made = []
+    for n, target in enumerate(targets):
+        outcome = run_request(target.request, partial(report, n), job.cancel)
+        made.append((outcome, prepared(outcome, target.given)))
+    return made

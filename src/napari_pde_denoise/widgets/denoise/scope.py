@@ -8,13 +8,16 @@ from magicgui.widgets import CheckBox
 from napari.layers import Image
 from psygnal import Signal
 
-from ..layers.channels import can_be_stacked, channels_of, stacked
+from ..layers.channels import can_be_stacked, channel_name, channels_of, stacked
 from ..layers.geometry import Input
 from ..layers.lineage import source_in
 from ..layers.overlay import is_selection_kept
+from ..layers.record import origin_of
 from ..parts.image_box import CHANGES, ImageBox
 from ..parts.layout import Row
 from ..parts.panel import Panel
+
+COLOURS = ("Red", "Green", "Blue")
 
 
 class Scope(Row):
@@ -22,6 +25,7 @@ class Scope(Row):
 
     changed_input = Signal()  # `input` is another object
     switched = Signal()  # and it is of other layers
+    refreshed = Signal()
 
     def __init__(self, panel: Panel, image: ImageBox, together: Callable[[], bool]) -> None:
         """`together` tells whether the method needs all channels at once."""
@@ -63,6 +67,16 @@ class Scope(Row):
         """Whether the covered layers could be the channels of one image."""
         return can_be_stacked(self.input.channels or self.inputs)
 
+    @property
+    def channel_names(self) -> list[str]:
+        """Of the input's channels, with "" for one that has no name."""
+        given = self.input
+        if given.channels:
+            return list(map(channel_name, given.layers))
+        origin, count = origin_of(given.layer), len(given.source.layout.channels)
+        names = COLOURS if given.layer.rgb else origin.image.channel_names if origin else ()
+        return list(names) if len(names) == count else [""] * count
+
     def refresh(self) -> None:
         if is_selection_kept():
             return
@@ -81,6 +95,7 @@ class Scope(Row):
             self.switched.emit()
         if self._input is not before or self._input is None:
             self.changed_input.emit()
+        self.refreshed.emit()
 
     def _offered(self) -> dict[Image, Image | None]:
         layer, result, selected = self._image.layer, self._image.result, self._image.inputs

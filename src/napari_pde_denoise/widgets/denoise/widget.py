@@ -10,26 +10,28 @@ import numpy as np
 from napari.layers import Image, Layer
 from napari.viewer import Viewer
 
-from ...api import leaving_out
+from ...api import leaving_out, program_for
 from ...solver.compose import plain_methods
 from ...solver.image.source import Source
 from ...solver.method import Family, Method
 from ...solver.recipe import Recipe
-from ..layers.channels import channel_name, channels_of
+from ..figures import FigureButton
+from ..layers.channels import channels_of
 from ..layers.lineage import account_of, is_map, is_output, is_preview, source_in, whole_recipe_of
-from ..layers.record import origin_of
 from ..layers.regions import MARKING_LAYERS
 from ..layers.results import Choices
 from ..parts.axes_box import caution
 from ..parts.image_box import ImageBox
 from ..parts.layout import Caution, Column, Note, Row, button
 from ..parts.loan import without_estimates
-from ..parts.method_picker import MethodPicker
+from ..parts.method_picker import MethodPicker, main_method
 from ..parts.panel import Panel, open_panel
 from ..parts.task import notify
 from ..parts.task_bar import TaskBar
 from ..parts.warm_up import warm_up
 from ..saving.button import SaveButton
+from .channels_box import ChannelsBox
+from .check_line import CheckLine
 from .estimates import Estimates
 from .findings import Findings
 from .frames_box import FramesBox
@@ -54,7 +56,9 @@ class DenoiseWidget(Panel):
         super().__init__(napari_viewer)
         self.image = ImageBox(self)
         self.picker = MethodPicker(self.family, self.extras(), self.first)
-        self.scope = Scope(self, self.image, lambda: False)
+        self.scope = Scope(self, self.image, self._joins_channels)
+        self.channels = ChannelsBox(self.picker, self.scope)
+        self.check = CheckLine(self, self.image)
         self.shown_map = MapRow(self, self.image)
         self.frames = FramesBox(self.picker, self.image.axes)
         self.tools, self.findings, self.status = Column(), Findings(), Note()
@@ -74,16 +78,18 @@ class DenoiseWidget(Panel):
         self.made_by = button(
             "", self._open_result, "Show the settings that made it, in the widget that has them."
         )
-        actions = Row(None, self.recipes, self.save_button, self.update_button, self.run_button)
-        actions.native.layout().setStretch(3, 1)
+        self.figure = FigureButton(self, self.status, self._before_and_after)
+        exports = Row(None, self.recipes, self.figure, self.save_button)
+        actions = Row(None, self.update_button, self.run_button)
+        actions.native.layout().setStretch(0, 1)
+        actions.native.layout().setStretch(1, 2)
         self.image.insert(1, self.scope)
         self.image.append(self.shown_map)
         # What comes and goes is at the body's end and the footer's top, where it moves no control.
-        self.body.extend([self.image, self.frames, self.picker, self.tools, self.output])
-        self.body.extend([self.findings, self.made_by])
-        self.footer.extend(
-            [self.status, self.caution, self.progress, self.saving, self.preview, actions]
-        )
+        self.body.extend([self.image, self.frames, self.channels, self.channels.guide_row])
+        self.body.extend([self.picker, self.tools, self.output, self.findings, self.made_by])
+        self.footer.extend([self.check, self.status, self.caution, self.progress, self.saving])
+        self.footer.extend([self.preview, actions, exports])
         self.starters = [self.run_button]  # disabled while Run would be
         for spaced in (self.picker, self.output):
             spaced.margins = (0, SECTION_GAP, 0, 0)
@@ -93,7 +99,9 @@ class DenoiseWidget(Panel):
         self.scope.switched.connect(self.picker.take_back)
         self.scope.changed_input.connect(self._source_changed)
         self.scope.switch.changed.connect(lambda: self.show_state())
+        self.picker.edited.connect(self.scope.refresh)
         self.picker.edited.connect(self._request_estimates)
+        self.runner.checkable.connect(self.check.start)
         self.output.edited.connect(self._estimates_changed)
         self.estimates.changed.connect(self._estimates_changed)
         for bar in (self.progress, self.saving):
@@ -131,6 +139,7 @@ class DenoiseWidget(Panel):
     def run(self, update: bool = False) -> None:
         if self.estimates.planner and not self.runner.task.busy and not self.obstacle():
             self._form_run = self._form()
+            self.check.clear()
             try:
                 self.runner.start(self.picker, self.estimates.planner, update)
             except ValueError as error:
@@ -152,9 +161,9 @@ class DenoiseWidget(Panel):
         padding, method = split_padding(recipe.method)
         self.picker.lend(method, without_estimates(method) if lent else method, with_parts=True)
         # A type that Automatic would give anyway is not fixed, or it would clip the next image.
-        self.output.put_dtype(None)
+        self.output.put_dtype(None, recipe.rounding)
         if self.estimates.planner is None or recipe.dtype != self._dtype_name():
-            self.output.put_dtype(recipe.dtype)
+            self.output.put_dtype(recipe.dtype, recipe.rounding)
         # A recipe that names the axes is to give the same pixels again.
         self._put_geometry(recipe, padding if padding or recipe.axes else None)
 
@@ -172,7 +181,7 @@ class DenoiseWidget(Panel):
     def widget_for(self, method: Method) -> "DenoiseWidget":
         if self._offers(method):
             return self
-        widget = open_panel(self.viewer, str(list(plain_methods(method))[-1].family))
+        widget = open_panel(self.viewer, str(main_method(method).family))
         widget.preview.take_over(self.preview)
         if self.image.layer is not None:
             widget.image.picker.value = self.image.layer
@@ -180,7 +189,7 @@ class DenoiseWidget(Panel):
         return widget
 
     def _offers(self, method: Method) -> bool:
-        return list(plain_methods(method))[-1].family in (self.family, None)
+        return main_method(method).family in (self.family, None)
 
     # The selected result.
 
@@ -247,6 +256,10 @@ class DenoiseWidget(Panel):
             return channels_of(self.viewer.layers, images[0])
         return images
 
+    def _before_and_after(self) -> list[Image]:
+        covered = self.scope.covered
+        return list(dict.fromkeys([*covered, *filter(None, covered.values())]))
+
     # Keeping up.
 
     def obstacle(self) -> str:
@@ -268,6 +281,11 @@ class DenoiseWidget(Panel):
             return str(error)
         return ""
 
+    def _joins_channels(self) -> bool:
+        with suppress(ValueError):  # while a setting is being typed, the box still knows
+            return self.picker.method.joins_channels
+        return self.channels.switch.value
+
     def show_state(self) -> None:
         obstacle = self.obstacle()
         ready = not obstacle and not self.runner.task.busy
@@ -286,7 +304,7 @@ class DenoiseWidget(Panel):
         if layer is not None and (recipe := whole_recipe_of(layer)):
             method = Choices.of(layer, recipe).method
             if result is None or not self._offers(method):
-                title = list(plain_methods(method))[-1].title
+                title = main_method(method).title
         self.made_by.native.setVisible(bool(title))
         self.made_by.text = f"Made by {title}: show its settings"
 
@@ -331,7 +349,7 @@ class DenoiseWidget(Panel):
             given = self.scope.input
             subject = Subject(given, plan, self.output.dtype_for(layer, given.source))
             self._show_findings(plan.info([{}] * len(plan.methods)))
-            self.output.offer_maps(plan.maps)
+            self.output.offer_maps(program_for(given.source, plan).maps)
         elif not self.estimates.task.busy:
             self.findings.say("")
         elif not self.findings.found.value:  # else they stay, or the form would jump under a slider
@@ -353,9 +371,7 @@ class DenoiseWidget(Panel):
             self._show_findings(info)
 
     def _show_findings(self, info: dict[str, Any]) -> None:
-        origin = self.image.layer and origin_of(self.image.layer)
-        names = [channel_name(part.layer) for part in self.scope.input.channels]
-        self.findings.put(info, names or (origin.image.channel_names if origin else ()))
+        self.findings.put(info, self.scope.channel_names)
 
     def unpadded(self, resolved: Method) -> Method:
         """Without the stage that the Padding field has put in front of the form's method."""
@@ -395,7 +411,13 @@ class DenoiseWidget(Panel):
             given.tailored(self.picker.method if fixed else self.picker.chosen),
             given.source.layout,
         )
-        recipe = partial(Recipe, axes=layout.axes, spacing=layout.spacing, dtype=self._dtype_name())
+        recipe = partial(
+            Recipe,
+            axes=layout.axes,
+            spacing=layout.spacing,
+            dtype=self._dtype_name(),
+            rounding=self.output.rounding,
+        )
         if not fixed:
             use(recipe(method))
         elif self.estimates.plan:

@@ -71,12 +71,6 @@ def shape_of(layer: Image, level: int = 0) -> tuple[int, ...]:
     return tuple(map(int, (layer.data[level] if layer.multiscale else layer.data).shape))
 
 
-def origin_of(layer: Image) -> Origin | None:
-    from .record import origin_of
-
-    return origin_of(layer)
-
-
 def channel_axis_for(axes: str, origin: Origin | None) -> int:
     """Where a layer's axes take a channel axis: as in its file, or else as in ImageJ."""
     if origin is None or origin.channel_axis is None:

@@ -1,7 +1,7 @@
 """Turns the outcome of a run into layers."""
 
 import uuid
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import Any
@@ -23,8 +23,6 @@ from .maps import RESIDUAL, add_maps, is_unseen
 from .overlay import looks, placement
 from .record import KEY, Account, record_of
 from .stacking import blending_like, insert_over, reveal
-
-__all__ = ["RESIDUAL", "Choices", "Outcome", "add_result", "add_results", "prepared"]
 
 MAIN_MAPS = ("diffusivity", "edges")  # a run on several channels adds only these as layers
 SHOWN_LETTERS = 8  # of a long name's end; the layer list leaves out its middle
@@ -104,7 +102,7 @@ def add_result(
     viewer: Viewer, outcome: Outcome, given: Input, choices: Choices, old: Image | None = None
 ) -> Image:
     """Add a result and its hidden maps, or put them in the place of an `old` one and its maps."""
-    return add_results(viewer, [outcome], given, choices, [old], given.layer)[0]
+    return add_results(viewer, [outcome], given, choices, [old], {given.layer: outcome.maps})[0]
 
 
 def add_results(
@@ -113,9 +111,9 @@ def add_results(
     given: Input,
     choices: Choices,
     olds: Sequence[Image | None],
-    mapped: Image | None,
+    mapped: Mapping[Image, Collection[str]],
 ) -> list[Image]:
-    """One for each of the input's layers. Only the layer `mapped` gets maps as layers."""
+    """One for each of the input's layers. `mapped` says whose maps become layers at once."""
     layers = viewer.layers
     names = _run_names(layers, given, _title(choices.method), olds)
     switched_off = [not any(a.visible for a in versions(layers, each)) for each in given.layers]
@@ -127,9 +125,8 @@ def add_results(
     for result, source, off in zip(results, given.layers, switched_off, strict=True):
         if off and not all(switched_off):  # a channel that the user has left out of the composite
             result.visible = False
-        if source is mapped:
-            maps = record_of(result).maps
-            add_maps(viewer, result, [a for a in maps if a in MAIN_MAPS or not given.channels])
+        wanted = [a for a in mapped.get(source, ()) if a in MAIN_MAPS or not given.channels]
+        add_maps(viewer, result, [name for name in outcomes[0].maps if name in wanted])
     return results
 
 

@@ -23,6 +23,7 @@ from ..layers.lineage import (
     source_in,
 )
 from ..layers.origin import shape_of
+from ..layers.record import origin_of, record_of
 from ..layers.regions import MARKING_LAYERS, Region, region_finder
 from ..parts.axes_box import AxesBox
 from ..parts.fields import TextField
@@ -126,7 +127,7 @@ class Choices(Column):
     def subject(self, layer: Image) -> Subject:
         """Raises `ValueError` for what can be seen to be wrong at once."""
         given = self.read(layer)
-        source, level = given.source, given.level
+        source, level, origin = given.source, given.level, origin_of(layer)
         reference, own = self.reference.value, self._source_of(layer)
         noisy = None if reference else self.noisy.value or own
         if noisy is layer or (noisy is own and own and shape_of(own) != shape_of(layer)):
@@ -150,6 +151,8 @@ class Choices(Column):
             self.fit.value and reference is not None,
             finder(self.region.value),
             None if reference else finder(self.background.value),
+            record_of(layer).maps,
+            bool(origin and origin.image.modality == "CT"),
         )
 
     def _span(self) -> float | None:

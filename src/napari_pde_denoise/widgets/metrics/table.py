@@ -11,8 +11,7 @@ from qtpy.QtGui import QColor, QStandardItem, QStandardItemModel
 from qtpy.QtWidgets import QAbstractItemView, QSizePolicy, QTableView, QWidget
 from superqt.utils import signals_blocked
 
-from ...experiments.comparison import Comparison
-from ...metrics.scores import MEASURES
+from ...experiments.comparison import COLUMNS, Comparison
 from ..parts.layout import Column
 
 ORDER, ENTRY = Qt.ItemDataRole.UserRole, Qt.ItemDataRole.UserRole + 1
@@ -53,9 +52,11 @@ class ScoreTable(Column):
         self._filling = True
         self.model.clear()
         entries = comparison.entries
-        self._add_column("Layer", "", [_words(entry.name) for entry in entries])
+        self._add_column(
+            comparison.subject.capitalize(), "", [_words(entry.name) for entry in entries]
+        )
         for name in comparison.measures:
-            measure = MEASURES[name]
+            measure = COLUMNS[name]
             heading = measure.label.replace(" ", "\n", 1)
             self._add_column(heading, measure.help, _numbers(name, comparison.column(name)))
         self._add_column("Method", "", [_words(entry.method) for entry in entries])
@@ -164,7 +165,7 @@ def _words(text: str) -> QStandardItem:
 
 
 def _numbers(name: str, values: list[float | None]) -> list[QStandardItem]:
-    measure = MEASURES[name]
+    measure = COLUMNS[name]
     items = [QStandardItem(measure.text(value)) for value in values]
     for item, value in zip(items, values, strict=True):
         item.setData(-math.inf if value is None or math.isnan(value) else float(value), ORDER)

@@ -11,15 +11,18 @@ from napari.layers import Image
 from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
 
-from ...experiments.comparison import Comparison, Entry
+from ...experiments.comparison import Basis, Comparison, Entry
 from ...metrics.scores import Scores
-from ...processing.snippets import summary
+from ...processing.wording import in_words
 from ...solver.grid import Array
+from ..figures import FigureButton
 from ..layers.lineage import is_preview, recipe_of
 from ..layers.origin import shape_of
 from ..layers.overlay import map_limits, selection_kept
 from ..layers.stacking import insert_maps, reveal_map
-from ..parts.display import ExportButton, Tabs
+from ..layers.wording import intensity_unit
+from ..parts.display import Tabs
+from ..parts.export import ExportButton
 from ..parts.layout import Column, Note, Row, button, explain
 from ..parts.panel import Panel
 from ..parts.side_by_side import SideBySide
@@ -58,10 +61,12 @@ class MetricsWidget(Panel):
         self.side_by_side = CheckBox(text="Side by side")
         explain(self.side_by_side, "Show the reference and the ticked layers in a grid.")
         self.export = ExportButton(self, "metrics", self.status)
+        self.figure = FigureButton(self, self.status, self._compared, self._reference)
         self.measure_button = button("Measure", self.measure, "Measure the ticked layers anew.")
         self.body.extend([self.choices, self.tabs])
-        actions = Row(None, self.side_by_side, self.export, self.measure_button)
-        self.footer.extend([self.status, TaskBar(self.measuring), TaskBar(self.mapping), actions])
+        actions = Row(None, self.figure, self.export, self.measure_button)
+        self.footer.extend([self.status, TaskBar(self.measuring), TaskBar(self.mapping)])
+        self.footer.extend([self.side_by_side, actions])
 
         self.comparison = Comparison([], "layer")
         self._rows: list[Image] = []  # the layer of each entry
@@ -191,7 +196,9 @@ class MetricsWidget(Panel):
             outcome = self._outcomes.get(layer)
             if isinstance(outcome, dict):
                 recipe = recipe_of(layer)
-                entries.append(Entry(layer.name, summary(recipe.method) if recipe else "", outcome))
+                entries.append(
+                    Entry(layer.name, in_words(recipe.method) if recipe else "", outcome)
+                )
                 self._rows.append(layer)
             elif outcome:
                 problems.setdefault(outcome, f"{layer.name}: {outcome}")
@@ -202,7 +209,8 @@ class MetricsWidget(Panel):
         self.export.offer(None)
         with suppress(ValueError):  # a layer with a problem has no row
             if subjects := [self.choices.subject(layer) for layer in self._rows]:
-                self.export.offer(partial(work.save, self.comparison, subjects, self._basis()))
+                words = self._basis_in_words(), self._basis()
+                self.export.offer(partial(work.save, self.comparison, subjects, *words))
         has_reference = self.choices.reference.value is not None
         for kind, each in self.maps.items():
             each.enabled = bool(entries) and (has_reference or kind == work.DIFFERENCE)
@@ -218,7 +226,19 @@ class MetricsWidget(Panel):
             self.status.say("\n".join(problems.values()))
         self._caption()
 
-    def _basis(self) -> str:
+    def _reference(self) -> Image | None:
+        return self.choices.reference.value
+
+    def _basis(self) -> Basis:
+        reference, region = self._reference(), self.choices.region.value
+        fitted = ", after fitting a gain and an offset" if self.choices.fit.value else ""
+        return Basis(
+            f"the shapes or labels of {region.name}" if region else "the whole image",
+            reference.name + fitted if reference else "none",
+            intensity_unit(self._rows),
+        )
+
+    def _basis_in_words(self) -> str:
         reference, region = self.choices.reference.value, self.choices.region.value
         within = f", within {region.name}" if region else ""
         if reference is None:
@@ -230,7 +250,7 @@ class MetricsWidget(Panel):
     def _caption(self) -> None:
         entries, selected = self.comparison.entries, self.table.selected
         method = "" if selected is None else entries[selected].method
-        self.caption.say(f"{method}\n{self._basis()}".strip() if entries else "")
+        self.caption.say(f"{method}\n{self._basis_in_words()}".strip() if entries else "")
         span = self.comparison.data_range
         self.choices.data_range.show_estimates([span] if span else [])
 
@@ -250,7 +270,8 @@ class MetricsWidget(Panel):
             self._grid.restore()
 
     def _update_pages(self) -> None:
-        self.profile.follow(self._compared() if self.tabs.page is self.profile else ())
+        plotted = self._compared() if self.tabs.page is self.profile else []
+        self.profile.follow(plotted, self._reference() if plotted else None)
         results = [layer for layer in self.choices.layers.ticked if recipe_of(layer)]
         subject = None
         if self.tabs.page is self.diffusivity and (

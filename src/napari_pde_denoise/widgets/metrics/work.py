@@ -1,23 +1,27 @@
 """What the Metrics widget does in its workers. Nothing here touches the viewer."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from ... import metrics
-from ...experiments.comparison import Comparison, pictures_of
+from ...api import program_for
+from ...experiments.comparison import Basis, Comparison, pictures_of
 from ...experiments.report.saving import PathLike, save_results
 from ...experiments.sweeps import estimated_error
 from ...metrics.diffusivity import DiffusivityAnalysis
 from ...metrics.scores import Scores
 from ...processing.budget import require_room
+from ...solver.compose import plain_methods
+from ...solver.execution.in_memory import derive_in_memory
+from ...solver.execution.program import IMAGE
 from ...solver.grid import Array
 from ...solver.image.source import Source
-from ...solver.maps import Maps, derive_whole
-from ...solver.plan import Plan
+from ...solver.method import Family
+from ...solver.plan import Plan, deriving_stage
 from ...solver.recipe import Recipe
 from ...solver.result import Result
 from ..layers.regions import Region
@@ -41,6 +45,8 @@ class Subject:
     fit: bool
     region: Callable[[], Region] | None
     background: Callable[[], Region] | None
+    maps: Mapping[str, Any] = field(default_factory=dict)  # that its run has left
+    in_hounsfield_units: bool = False
 
     @cached_property
     def masks(self) -> dict[str, Array]:
@@ -70,7 +76,11 @@ def scores_of(subject: Subject) -> Scores:
         fit=subject.fit,
         **subject.masks,
     )
+    if subject.in_hounsfield_units:  # their zero is water, so a ratio to the mean says nothing
+        scores.pop("enl", None)
     recipe = subject.recipe
+    if recipe and recipe.method.joins_channels and len(subject.source.layout.channels) == 1:
+        return scores  # its error depends on channels that are in other layers
     if not reference and noisy and recipe and subject.is_from_noisy and not subject.region:
         scores |= estimated_error(_as_run(noisy, recipe), recipe.method)
     return scores
@@ -108,21 +118,40 @@ def map_of(kind: str, subject: Subject) -> Array:
 
 
 def analysis_of(subject: Subject) -> DiffusivityAnalysis:
-    """The diffusivity follows from the result and its method, so nothing need run again."""
+    """From the run's own map, or else from the result and its method. Nothing runs again."""
     if (recipe := subject.recipe) is None:
         raise ValueError(f"{subject.name} was not denoised here. Select a result in the table.")
     source = _as_run(subject.source, recipe)
     require_room(source, 6, CROP)
-    plan = Plan.of(source, recipe.method)
-    if any(method.stages()[-1].recorded for method in plan.methods):
+    if all(stage.family in (Family.IMPULSE, None) for stage in plain_methods(recipe.method)):
         raise ValueError("This method only switches pixels on or off. Its detection map shows it.")
-    maps = Maps(plan, {}, partial(derive_whole, result=source, plan=plan, records={}))
+    maps = {
+        name: _map_of_result(name, subject, source, recipe) for name in ("diffusivity", "edges")
+    }
     result = Result(source.data, maps, {}, recipe)
     return metrics.diffusivity_analysis(result, region=subject.masks.get("region"))
 
 
+def _map_of_result(name: str, subject: Subject, result: Source, recipe: Recipe) -> Array:
+    if getattr(subject.maps.get(name), "shape", None) == result.layout.shape:
+        return np.asarray(subject.maps[name])
+    plan = Plan.of(result, recipe.method)
+    if any(deriving_stage(method).recorded for method in plan.methods):
+        raise ValueError(f"{subject.name} no longer has its {name} map. Denoise it again.")
+    program, whole = program_for(result, plan), result.layout.index({})
+    outputs = {IMAGE: result.data} | {
+        each: np.zeros(result.layout.shape, plan.maps[each].dtype) for each in plan.recorded
+    }
+    return derive_in_memory(program, program.deriving(name), outputs, whole)
+
+
 def save(
-    comparison: Comparison, subjects: Sequence[Subject], basis: str, path: PathLike, **options: Any
+    comparison: Comparison,
+    subjects: Sequence[Subject],
+    caption: str,
+    basis: Basis,
+    path: PathLike,
+    **options: Any,
 ) -> None:
     shape, axes = subjects[0].source.layout.shape, subjects[0].source.layout.axes
     named = [
@@ -130,5 +159,7 @@ def save(
     ]
     if reference := subjects[0].reference:
         named.insert(0, ("Reference", reference.data))
-    report = comparison.report(basis, pictures_of(named, axes))
-    save_results(path, comparison.records(), report, **options)
+    report = comparison.report(
+        f"{caption} Intensities are in {basis.unit}.", pictures_of(named, axes)
+    )
+    save_results(path, comparison.records(basis), report, **options)

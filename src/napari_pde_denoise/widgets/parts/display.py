@@ -1,21 +1,17 @@
-"""Tabs, plots in napari's theme, and the Export button."""
+"""Tabs, and plots in napari's theme."""
 
-from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from magicgui.widgets import PushButton
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
 from napari.utils.theme import get_theme
-from qtpy.QtWidgets import QFileDialog, QSizePolicy, QTabBar, QWidget
+from qtpy.QtWidgets import QSizePolicy, QTabBar, QWidget
 
 from ...experiments.report.parts import Plot
 from ...experiments.report.plots import draw
-from .layout import GAP, Column, Note, explain
+from .layout import GAP, Column
 from .panel import Panel
-
-FORMATS = {"Table (*.csv)": ".csv", "Report (*.html)": ".html"}
 
 
 class Holder(Column):
@@ -76,31 +72,3 @@ class PlotView(Holder):
         draw(self.figure, self.plots, theme.text.as_hex(), legend_columns=2, letters=20)
         self.figure.set_facecolor(theme.background.as_hex())
         self.canvas.draw_idle()
-
-
-class ExportButton(PushButton):
-    """Asks for a file, and saves in a worker. It is disabled while there is nothing to save."""
-
-    def __init__(self, panel: Panel, stem: str, status: Note) -> None:
-        super().__init__(text="Export…", enabled=False)
-        explain(self, "Save the table as CSV, or as an HTML report.")
-        self._task, self._stem, self._status = panel.task(), stem, status
-        self._save: Callable[..., Any] | None = None
-        self.native.clicked.connect(lambda *_: self._export())
-
-    def offer(self, save: Callable[..., Any] | None) -> None:
-        """`save(path, overwrite=True)` must not touch the viewer."""
-        self._save, self.enabled = save, save is not None
-
-    def _export(self) -> None:
-        save = self._save
-        name, kind = QFileDialog.getSaveFileName(
-            self.native, "Export", self._stem, ";;".join(FORMATS)
-        )
-        if not (name and save):
-            return
-        confirmed = Path(name).suffix.lower() in FORMATS.values()  # the dialog asks of that name
-        path = Path(name if confirmed else name + FORMATS.get(kind, ".csv"))
-        self._task.start(
-            lambda _: save(path, overwrite=confirmed), lambda _: self._status.say(f"Saved {path}")
-        )

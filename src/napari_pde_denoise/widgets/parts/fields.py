@@ -9,13 +9,15 @@ from magicgui.widgets import CheckBox, LineEdit, Slider
 from psygnal import Signal
 from qtpy.QtWidgets import QSlider
 
+from ...methods.auto import OFFERS
 from ...solver.settings import INTENSITY, Setting
 from .layout import Choice, Note, Row
 
 TICKS = 1000
 MOST_DIGITS = 10  # nobody types more
 ENTRY_LETTERS = 12
-SWITCH_WORDS = {"learned": "Allow learned diffusion"}  # where the name alone says too little
+# Where the name alone says too little.
+SWITCH_WORDS = {"learned": "Allow learned diffusion", "keep_faint": "Keep faint things"} | OFFERS
 UNSET_STYLE = "QLineEdit { background: transparent; border: 1px solid #80808080; padding: 1px; }"
 
 

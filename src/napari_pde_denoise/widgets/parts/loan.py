@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from ...solver.compose import PerChannel, changed_stages, plain_methods
+from ...methods.across_channels import AcrossChannels
+from ...solver.compose import Chain, PerChannel, changed_stages, plain_methods
 from ...solver.method import Method
 
 
@@ -17,7 +18,7 @@ class Loan:
 
     def returned(self, method: Method) -> Method:
         """The method with the user's own value in place of each that is still as it was filled."""
-        method = changed_stages(method, self._returned)
+        method = _without_weights(changed_stages(method, self._returned))
         alike = isinstance(method, PerChannel) and len(set(map(repr, method.methods))) == 1
         return method.methods[0] if isinstance(method, PerChannel) and alike else method
 
@@ -31,6 +32,13 @@ class Loan:
             if any(getattr(each, name) == getattr(stage, name) for each in filled)
         }
         return stage.replace(**values)
+
+
+def _without_weights(method: Method) -> Method:
+    """The weights with which channels are joined are estimates too."""
+    if isinstance(method, Chain | PerChannel):
+        return method.replace(methods=list(map(_without_weights, method.methods)))
+    return method.replace(weights=None) if isinstance(method, AcrossChannels) else method
 
 
 def without_estimates(method: Method) -> Method:

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from psygnal import Signal
 
-from ...solver.compose import Chain, PerChannel
+from ...solver.compose import Chain, PerChannel, Wrapper, plain_methods
 from ...solver.method import Family, Method, registered
 from .layout import Choice, Column, Row, button, explain
 from .loan import Loan
@@ -58,7 +58,10 @@ class MethodPicker(Column):
         """Show any method, also one of another family."""
         parts = _parts(method)
         self._whole = None if () in parts else method
-        self._show_part(self._path if self._path in parts else list(parts)[-1], method)
+        shown = self._forms[self.choice.value].kind if self._forms else None
+        same = [at for at, (_, part) in parts.items() if type(part) is shown]
+        main = [at for at, (_, part) in parts.items() if part is main_method(method)]
+        self._show_part(self._path if self._path in same else main[-1], method)
         self.edited.emit()
 
     @property
@@ -80,10 +83,11 @@ class MethodPicker(Column):
         for form in self._forms.values():
             with suppress(ValueError):  # a form that is not valid says so by itself
                 form.put(loan.returned(form.method))
-        if self._whole is None or loan.with_parts:
-            self._separate()
+        if self._whole is None:
+            self.edited.emit()
         else:
-            self.put(loan.returned(self._whole))
+            own = loan.returned(self._whole)
+            self.put(main_method(own) if loan.with_parts else own)
 
     def reset(self) -> None:
         """The shown method alone, as it was first offered."""
@@ -97,16 +101,18 @@ class MethodPicker(Column):
         if whole is None:
             self.form.show_estimates(resolved)
             return
-        # The shown part is found among each channel's stages by its identity.
+        # The shown part is found by its place among each channel's stages.
         marked = _parts(whole)[self._path][1]
         self.form.show_estimates(
             [
                 after
                 for n, method in enumerate(resolved)
                 for before, after in zip(
-                    whole.for_channel(n, len(resolved)).stages(), method.stages(), strict=False
+                    plain_methods(whole.for_channel(n, len(resolved))),
+                    plain_methods(method),
+                    strict=False,
                 )
-                if before is marked
+                if before == marked
             ]
         )
 
@@ -124,7 +130,7 @@ class MethodPicker(Column):
         self._list_parts()
 
     def _list_parts(self) -> None:
-        self._part_row.native.setHidden(self._whole is None)
+        self._part_row.native.setHidden(self._whole is None or len(_parts(self._whole)) == 1)
         if self._whole is not None:
             parts = _parts(self._whole).items()
             labels = {f"{place.capitalize()}: {part.title}": at for at, (place, part) in parts}
@@ -166,8 +172,16 @@ class MethodPicker(Column):
         self.edited.emit()
 
 
+def main_method(method: Method) -> Method:
+    """The last stage that has a widget of its own, rather than one that prepares or safeguards."""
+    stages = list(plain_methods(method))
+    return next((stage for stage in reversed(stages) if stage.family), stages[-1])
+
+
 def _parts(method: Method) -> dict[Path, tuple[str, Method]]:
     """The plain methods inside, each with its place in words."""
+    if isinstance(method, Wrapper):
+        return {(0, *path): entry for path, entry in _parts(method.method).items()}
     if not isinstance(method, Chain | PerChannel):
         return {(): ("", method)}
     word = "step" if isinstance(method, Chain) else "channel"
@@ -179,6 +193,8 @@ def _parts(method: Method) -> dict[Path, tuple[str, Method]]:
 
 
 def _with_part(whole: Method, path: Path, part: Method) -> Method:
+    if isinstance(whole, Wrapper):
+        return whole.replace(method=_with_part(whole.method, path[1:], part))
     if not isinstance(whole, Chain | PerChannel):
         return part
     methods = list(whole.methods)
