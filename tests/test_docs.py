@@ -60,7 +60,7 @@ def test_the_reference_is_up_to_date():
 
 
 def test_every_method_is_in_the_reference_with_a_source():
-    assert {pde.AcrossTime, pde.LeaveOut} <= set(method_reference.first_stages())
+    assert {pde.AcrossTime, pde.LeaveOut} <= set(method_reference.companions())
     for kind in (*METHODS.values(), pde.AcrossTime):
         assert f"### {kind.__name__}\n" in text_of(method_reference.PAGE)
         assert re.search(r"\((accepted )?\d{4}\)\. .+\. .+", kind.references[0]), kind.name

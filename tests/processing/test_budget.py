@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 import zarr
-from phantoms import METHODS, noisy_for, shapes, with_gaussian
+from phantoms import EVERY_METHOD, noisy_for, shapes, with_gaussian
 
 import napari_pde_denoise as pde
 from napari_pde_denoise.api import execute
@@ -59,7 +59,7 @@ def assert_modelled(source, plan):
     assert with_maps <= run_bytes(source, plan, maps=len(derived))
 
 
-@pytest.mark.parametrize("kind", METHODS.values(), ids=METHODS)
+@pytest.mark.parametrize("kind", EVERY_METHOD.values(), ids=EVERY_METHOD)
 @pytest.mark.parametrize("shape", [(256, 256), (16, 64, 64)], ids=["2d", "3d"])
 def test_every_method_keeps_to_the_model(kind, shape):
     image = noisy_for(kind, shapes(shape))
@@ -84,6 +84,13 @@ def test_every_method_keeps_to_the_model(kind, shape):
         (pde.Chain(pde.LeaveOut(values=(60,)), pde.HotPixels(), FLOW), "ZYX", "uint16"),
         (pde.Chain(pde.LeaveOut(values=(60,), area=9), FLOW), "CYX", "uint16"),
         (pde.Chain(TIMED, FLOW), "TYX", "uint16"),
+        (pde.AcrossChannels(FLOW), "CYX", "uint16"),
+        (
+            pde.AcrossChannels(pde.Chain(pde.EdgeEnhancing(time=1), pde.KeepFaint())),
+            "CYX",
+            "uint16",
+        ),
+        (pde.AcrossChannels(pde.TGV(weight=5, iterations=2)), "CYX", "float32"),
         (pde.Chain(pde.LeaveOut(values=(60,)), TIMED, pde.LearnedDiffusion()), "TYX", "uint16"),
     ],
 )

@@ -66,6 +66,18 @@ def test_the_command_runs_on_a_cluster(tmp_path, client, whole, suffix):
     assert names_in(tmp_path) == [source.name, output.name]
 
 
+def test_rounds_channels_and_maps_equal_the_whole(tmp_path, client):
+    image = ImageFile(VOLUME.reshape(2, 20, 60, 70).copy(), "CZYX")
+    image.data[0, :, :9] = 0
+    method = pde.AcrossChannels(FLOW.replace(time=2))
+    options = {"padding": 0, "maps": ["edges", "left_out"], "memory": "2MB", "scheduler": client}
+    result = denoise_to_file(image, tmp_path / "a.zarr", method, **options)
+    whole = pde.denoise(image.data, method, axes="CZYX", padding=0)
+    assert_allclose(result.image, whole.image, atol=1e-3)
+    for name, values in result.maps.items():
+        assert_allclose(values, whole.maps[name], atol=1e-3)
+
+
 def test_a_workers_error_comes_back(tmp_path, client):
     holed = VOLUME.copy()
     holed[0, 0, 0] = float("nan")

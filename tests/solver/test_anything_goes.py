@@ -8,7 +8,7 @@ import pytest
 from hypothesis import event, given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
-from phantoms import METHODS
+from phantoms import EVERY_METHOD
 
 import napari_pde_denoise as pde
 
@@ -32,9 +32,10 @@ def values_of(setting):
 
 
 @st.composite
-def images(draw):
+def images(draw, channels=False):
     axes = "".join(draw(st.permutations("ZYXTCS"))[: draw(st.integers(0, 3))])
     axes += "" if "X" in axes else "X"
+    axes += "C" * (channels and "C" not in axes)
     shape = [draw(st.integers(1, 9 if axis in "ZYX" else 4)) for axis in axes]
     dtype = np.dtype(draw(st.sampled_from(["?", "u1", "i2", ">u2", "i8", "f2", "f4", "f8"])))
     largest = {2: 65504, 4: 2.0**120, 8: 1e90}.get(dtype.itemsize)
@@ -44,12 +45,25 @@ def images(draw):
     return image, {"axes": axes, "spacing": spacing}
 
 
-@pytest.mark.parametrize("kind", METHODS.values(), ids=METHODS)
+@pytest.mark.parametrize("kind", EVERY_METHOD.values(), ids=EVERY_METHOD)
 @given(data=st.data())
 def test_finite_or_refused(kind, data):
-    image, layout = data.draw(images())
+    assert_finite_or_refused(data.draw(methods(kind)), *data.draw(images()))
+
+
+@pytest.mark.parametrize("kind", [pde.PeronaMalik, pde.EdgeEnhancing, pde.TVFlow, pde.ROF])
+@given(data=st.data())
+def test_also_across_channels(kind, data):
+    method = pde.AcrossChannels(data.draw(methods(kind)))
+    assert_finite_or_refused(method, *data.draw(images(channels=True)))
+
+
+def methods(kind):
     optional = {setting.name: values_of(setting) for setting in kind.settings()}
-    method = kind(**data.draw(st.fixed_dictionaries({}, optional=optional)))
+    return st.fixed_dictionaries({}, optional=optional).map(lambda settings: kind(**settings))
+
+
+def assert_finite_or_refused(method, image, layout):
     before = image.copy()
     try:
         result = pde.denoise(image, method, **layout)

@@ -5,7 +5,7 @@ The figures are upper bounds on the arrays that a run allocates. The program its
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -21,10 +21,12 @@ from ..solver.execution.operations import (
     Blockwise,
     Derive,
     Finish,
+    Measure,
     Operation,
     Stage,
     Variable,
 )
+from ..solver.execution.program import Program
 from ..solver.execution.threads import thread_count
 from ..solver.image.boxes import Index, shape_of, size_of
 from ..solver.image.sample import SAMPLE_PIXELS, plane_indices
@@ -48,6 +50,7 @@ class Footprint:
     source: Source
     stages: tuple[Method, ...]  # of all channels
     holes: bool  # whether any stage may see one
+    _known: dict[Any, int] = field(default_factory=dict)  # the scheduler asks again and again
 
     @classmethod
     def of(cls, source: Source, method: Method | Plan) -> "Footprint":
@@ -73,7 +76,9 @@ class Footprint:
         for operation in operations:
             held |= set(operation.needs)
             waiting = sum(name.dtype.itemsize for name in held)
-            peak = max(peak, pixels * waiting + self._operation(operation, shape, threads))
+            if (key := (operation, tuple(shape), threads)) not in self._known:
+                self._known[key] = self._operation(*key)
+            peak = max(peak, pixels * waiting + self._known[key])
             held = {name for name in held if last_use.get(name) is not operation}
             held |= set(operation.gives)
         return peak
@@ -152,7 +157,9 @@ def run_bytes(
         return round(share * footprint.working(stage, shape, threads, maps > 0))
 
     # Each block has its image, the one that a stage looks back to, and its maps, between stages.
-    waiting = (len(stages) > 1) * (item + recorded) + item * any(s.looks_back for s in stages)
+    waiting = (len(stages) > 1 or bool(stages[0].frame_reach)) * (item + recorded) + item * any(
+        s.looks_back for s in stages
+    )
     waiting += output.itemsize * (output.kind != "f")  # if it is dithered
     joined = len(layout.channels) if any(stage.joins_channels for stage in stages) else 1
     block = min(pixels, threads * joined * max(layout.volume_pixels, BATCH_PIXELS))
@@ -163,6 +170,17 @@ def run_bytes(
     running = pixels * (output.itemsize + recorded + maps * MAP_BYTES) + work
     estimating = 0 if isinstance(method, Plan) else sample_bytes(source)
     return pixels * np.dtype(source.data.dtype).itemsize + max(running, estimating)
+
+
+def measuring_bytes(program: Program, maps: Iterable[str]) -> int:
+    """Beside `run_bytes`, the work arrays for those maps that have a method of their own."""
+    source, footprint = program.source, Footprint.of(program.source, program.plan)
+    pipelines = (pipeline for name in maps for pipeline in program.deriving(name))
+    measures = (each for pipeline in pipelines for each in pipeline if isinstance(each, Measure))
+    shape, threads = source.layout.shape, thread_count()
+    return max(
+        (footprint.working(m.methods[0], shape, threads, False) for m in measures), default=0
+    )
 
 
 def sample_bytes(source: Source) -> int:

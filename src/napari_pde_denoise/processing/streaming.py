@@ -19,6 +19,7 @@ from ..files.memory_limit import default_budget, parsed_bytes
 from ..files.reading import LOADED_SHARE, PathLike, describe, loaded, reading
 from ..files.writing import BLOCK_PIXELS, axis_order
 from ..methods.auto import Auto
+from ..solver.execution.program import Program
 from ..solver.execution.threads import cancellable
 from ..solver.grid import Array
 from ..solver.image.boxes import Index, block_shape
@@ -27,7 +28,7 @@ from ..solver.method import Method
 from ..solver.plan import Plan
 from ..solver.recipe import Recipe
 from ..solver.result import Result
-from .budget import run_bytes, sample_bytes
+from .budget import measuring_bytes, run_bytes, sample_bytes
 from .carry_over import warn_of_other_noise
 from .outputs import Outputs
 from .tailoring import blending, reconciled, tailored
@@ -138,8 +139,7 @@ def write_denoised(
         small = max(size * LOADED_SHARE, size + sample_bytes(source)) <= budget
         ready = _in_memory(source) if small else source  # estimates then read no file twice
         plan = Plan.of(ready, recipe.method)
-        maps = outputs.names_in(program_for(source, plan).maps)
-        if run_bytes(ready, plan, dtype, len(maps)) > budget:
+        if _bytes_in_one_piece(program_for(ready, plan), dtype, outputs) > budget:
             del ready
             return in_tiles(plan, memory=budget, progress=progress)
         result = execute(_in_memory(ready), plan, dtype, progress, rounding=recipe.rounding)
@@ -167,6 +167,13 @@ class _FileSource(Source):
     def read_many(self, indices: list[Index]) -> list[Array]:
         with reading():
             return super().read_many(indices)
+
+
+def _bytes_in_one_piece(program: Program, dtype: np.dtype[Any], outputs: Outputs) -> int:
+    maps = outputs.names_in(program.maps)
+    return run_bytes(program.source, program.plan, dtype, len(maps)) + measuring_bytes(
+        program, maps
+    )
 
 
 def _decoding_bytes(data: Any) -> int:

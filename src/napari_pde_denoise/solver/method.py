@@ -19,11 +19,7 @@ from .map import DIFFUSIVITY, Map, Role
 from .passes import Pass
 from .settings import Setting, explain
 
-# A recorded map with a meaning to the engine. Where it is true, later stages see a hole, and the
-# result has the input's own value.
-LEFT_OUT = "left_out"
-# Another: how many frames each pixel is the mean of. Later stages see `Grid.noise_share`.
-FRAMES = "frames"
+NO_LIMIT = 1 << 40  # a reach beyond any image
 
 
 class Family(StrEnum):
@@ -121,10 +117,9 @@ class Method(BaseModel):
         """A method written for the first release names its maps in `recorded` and `derived`."""
         if {"recorded", "derived"} & cls.__dict__.keys():
             inherited = {each.name: each for each in cls.maps}
-            roles = {LEFT_OUT: Role.HOLES, FRAMES: Role.AVERAGING}
             cls.maps = (
                 *(inherited.get(name, Map(name, "")) for name in cls.derived),
-                *(Map(n, "", dtype, True, roles.get(n)) for n, dtype in cls.recorded.items()),
+                *(Map(name, "", dtype, recorded=True) for name, dtype in cls.recorded.items()),
             )
         cls.recorded = {each.name: each.dtype for each in cls.maps if each.recorded}
         cls.derived = tuple(each.name for each in cls.maps if not each.recorded)
@@ -257,8 +252,11 @@ class Method(BaseModel):
         return 0
 
     def reach(self, spacing: Spacing, steps: int) -> tuple[int, ...]:
-        """For each axis, how far away a pixel can affect the result of that many steps."""
-        raise NotImplementedError
+        """For each axis, how far away a pixel can affect the result of that many steps.
+
+        By default there is no limit, and so an image cannot be cut into tiles.
+        """
+        return (NO_LIMIT,) * len(spacing)
 
     @property
     def frame_reach(self) -> int:

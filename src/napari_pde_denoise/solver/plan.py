@@ -12,8 +12,15 @@ from .image.source import Source
 from .map import DIFFUSIVITY, Map
 from .method import Method
 
-EDGES = "edges"
 Decide = Callable[[Method, Sample], tuple[Method, dict[str, Any]]]
+
+
+class ByChannel(list[Any]):
+    """One value for each channel. `words in it` also looks inside texts, as for one channel."""
+
+    def __contains__(self, item: object) -> bool:
+        inside = isinstance(item, str) and any(item in v for v in self if isinstance(v, str | dict))
+        return inside or super().__contains__(item)
 
 
 @dataclass(frozen=True)
@@ -86,7 +93,8 @@ class Plan:
         info = {}
         for key in dict.fromkeys(key for channel in channels for key in channel):
             values = [channel.get(key) for channel in channels]
-            info[key] = values[0] if all(value == values[0] for value in values) else values
+            alike = all(value == values[0] for value in values)
+            info[key] = values[0] if alike else ByChannel(values)
         return info
 
 

@@ -18,7 +18,6 @@ from ..stencils.windows import copy_line
 from .block import load
 from .holes import Holes
 from .progress import Report
-from .progress import part_of as part_of
 
 STEPS_AT_ONCE = 12  # between two reports of progress, and two looks at a stopping rule
 PACE_POWER = 0.5  # a flow's best time goes with about this power of the noise's variance
@@ -129,10 +128,6 @@ class TimeLoop:
         if (missing := grid.missing) is not None:
             return {name: record * ~missing for name, record in records.items()}
         return records
-
-
-def Run(method: Method, volume: Array, spacing: Spacing) -> TimeLoop:
-    return TimeLoop([Input(method, volume)], spacing)
 
 
 def mean_noise_share(channels: Sequence[Channel]) -> Field | None:
