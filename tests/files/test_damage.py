@@ -12,6 +12,7 @@ import numpy as np
 import pydicom
 import pytest
 import tifffile
+import zarr
 from files.examples import GREEN, noisy, write_dicom, write_mosaic
 from PIL import Image
 
@@ -130,6 +131,7 @@ DAMAGED = {
     **{
         f"{e}.nrrd": lambda path, e=e: nrrd_file(path, e) for e in ("raw", "gzip", "bzip2", "ascii")
     },
+    "a.zarr": lambda path: zarr.create_array(path, shape=(MANY, 16), chunks=(1, 16), dtype="u2"),
     "a.npy": npy,
     "a.png": png,
     "a.jpg": jpeg,

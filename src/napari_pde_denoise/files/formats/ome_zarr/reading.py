@@ -1,8 +1,11 @@
 """Reads Zarr, and the full resolution of OME-Zarr up to version 0.6."""
 
+import math
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +19,7 @@ from ...units import converted, symbol
 from .. import checked_series, is_zarr
 
 LETTERS = {"time": "T", "channel": "C"} | {letter.lower(): letter for letter in "TCSZYX"}
+SPARSEST = 10**6  # chunks for each one that is stored
 METADATA_FILES = ("zarr.json", ".zarray", ".zattrs", ".zgroup")
 KNOWN_VERSIONS = r"0\.[1-6](?!\d)"
 
@@ -28,6 +32,7 @@ def open_image(path: Path, series: int | None) -> tuple[ImageFile, Metadata]:
         image = _plain(node, metadata) if isinstance(node, zarr.Array) else _multiscale(node)
         image = replace(supplemented(image, metadata), series_count=count)
     folders = path, Path(image.data.store.root, image.data.path)
+    _check_chunks(image.data, folders[1])
     paths = (folder / name for folder in folders for name in ("", *METADATA_FILES))
     return replace(image, inputs=inputs_at(paths)), metadata
 
@@ -44,6 +49,20 @@ def has_description(path: Path) -> bool:
     image, metadata = open_image(path, None)
     named = len(image.axes) > 2 and not image.axes_guessed
     return bool(metadata or named or "zarr" in image.extras)
+
+
+def _check_chunks(array: Any, folder: Path) -> None:
+    """An absent chunk is valid, so only a shape that is almost all absent shows a bad header."""
+    sides = zip(array.shape, array.shards or array.chunks, strict=True)
+    claimed = math.prod(-(length // -max(side, 1)) for length, side in sides)
+    if (least := claimed // SPARSEST) < 10:
+        return
+    files = (name for _, _, names in os.walk(folder) for name in names)
+    if (found := len(list(islice(files, least)))) < least:
+        raise ValueError(
+            f"It is truncated or damaged: its shape {array.shape} takes {claimed} chunks, and it "
+            f"has only {found} files. Copy it again."
+        )
 
 
 def _chosen(path: Path, series: int | None) -> tuple[Any, int]:
