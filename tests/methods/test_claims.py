@@ -49,7 +49,8 @@ def test_no_claim_goes_unchecked():
 def test_a_setting_smooths_more_or_less_as_it_says(kind, setting):
     clean = np.stack([shapes((64, 72))] * 20) if kind is pde.AcrossTime else shapes((64, 72))
     image = noisy_for(kind, with_gaussian(clean, 5, seed=1))
-    method = denoised(image, kind()).method
+    before = [pde.Heat(time=4)] * kind().looks_back  # such a stage needs a result to work on
+    method = denoised(image, pde.Chain(*before, kind())).method.stages()[-1]
     method = method if isinstance(method, kind) else kind()
     if "step" in kind.model_fields:  # its limit may depend on the setting
         method = method.replace(step=None)
@@ -57,7 +58,8 @@ def test_a_setting_smooths_more_or_less_as_it_says(kind, setting):
     low, high = (value / 3, value * 2) if value else (0, 0.5)
     ends = max(low, setting.bounds.get("ge", low)), min(high, setting.bounds.get("le", high))
     values = [int(end) | setting.odd if setting.kind is int else end for end in ends]
-    first, second = (change(image, method.replace(**{setting.name: each})) for each in values)
+    changed = (pde.Chain(*before, method.replace(**{setting.name: each})) for each in values)
+    first, second = (change(image, each) for each in changed)
     for direction, effect, amount in CLAIM.findall(setting.help.lower()):
         assert np.sign(second - first) == DIRECTIONS[direction] * EFFECTS[effect] * AMOUNTS[amount]
 

@@ -42,3 +42,21 @@ def test_the_low_pass_leaves_no_seam_beyond_its_reach(period, order):
     part = pde.denoise(image[:, reach:-reach], method).image[:, reach:-reach]
     whole = pde.denoise(image, method).image[:, 2 * reach : -2 * reach]
     assert np.abs(part - whole).max() < 1e-4 * np.ptp(image)
+
+
+@pytest.mark.parametrize(
+    "method",
+    [pde.Wavelet(), pde.LowPass(period=5), pde.Multigrid(time=12, step=3, contrast=8)],
+    ids=lambda method: method.name,
+)
+@pytest.mark.parametrize("spacing", [(1.6, 1, 1), (3, 1, 1)], ids=str)
+def test_a_crop_along_thick_slices_equals_the_whole(method, spacing):
+    """As tiles and previews are cut: with the method's reach, and starting on its alignment."""
+    image = np.random.default_rng(0).normal(shapes((150, 16, 18)), 12).astype(np.float32)
+    whole = pde.denoise(image, method, spacing=spacing)
+    reach = whole.method.reach(spacing, whole.method.steps(spacing))[0]
+    cell = np.atleast_1d(whole.method.alignment)[0]
+    first = (75 - reach) // cell * cell
+    part = pde.denoise(image[first : 80 + reach], whole.recipe).image
+    assert first > 0
+    np.testing.assert_allclose(part[75 - first : 80 - first], whole.image[75:80], atol=255e-4)

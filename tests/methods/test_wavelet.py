@@ -81,7 +81,12 @@ def test_holes_do_not_enter_the_thresholds():
 def test_thresholds_go_with_their_rule_and_their_grid():
     image = textured((45, 64))
     method = pde.denoise(image, pde.Wavelet()).method
-    assert method.replace(smoothing=2).thresholds == method.thresholds
-    assert method.replace(rule="visu").thresholds is None
-    with pytest.raises(ValueError, match="needs 28 thresholds"):
-        pde.denoise(np.stack([image] * 5), method)
+    for change, other in (({"rule": "visu"}, image), ({"levels": 2}, image), ({}, [image] * 5)):
+        changed = method.replace(**change)
+        fresh = pde.denoise(other, changed.replace(thresholds=None)).method
+        assert pde.denoise(other, changed).method == fresh
+        assert fresh.thresholds != method.thresholds
+    own = pde.Wavelet(levels=1, thresholds=(1, 2, 3))
+    assert pde.denoise(image, own).method.thresholds == (1, 2, 3)
+    with pytest.raises(ValueError, match="needs 7 thresholds"):
+        pde.denoise([image] * 5, own)

@@ -40,6 +40,7 @@ class LowPass(Method):
     )
     family: ClassVar[Family] = Family.LINEAR
     strength: ClassVar[str] = "period"
+    is_linear: ClassVar[bool] = True
 
     period: float | None = setting(
         None,

@@ -21,9 +21,11 @@ class NonLocalMeans(LikenessFilter):
     noise alone explains 2 noise². `contrast` is the h of the paper, in the image's own units.
 
     It is good on repeated textures and long edges, and slow on volumes. It can erase a small faint
-    spot, which changes its patch very little, and it does not conserve the total intensity. The
-    map `likeness` is the sum of a pixel's weights, as a share of what it would be in a flat image,
-    and so is the diffusivity map.
+    spot, which changes its patch very little, and it does not conserve the total intensity. It
+    assumes even noise, so shot noise remains in the brightest parts.
+
+    The map `likeness` is the sum of a pixel's weights, as a share of what it would be in a flat
+    image, and so is the diffusivity map.
     """
 
     name: ClassVar[str] = "non-local-means"

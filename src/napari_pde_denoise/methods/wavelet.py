@@ -20,10 +20,10 @@ from ..solver.settings import INTENSITY, known, setting
 from .common import papers
 from .common.pyramid import halvings
 
+Rule = Literal["bayes", "sure", "visu"]
 Levels = list[tuple[int, ...]]  # for each level from the finest, the axes that it splits
 
 USUAL_LEVELS = {2: 4, 3: 3}  # by dimension: a level of a volume averages twice as many pixels
-THRESHOLDS_FOLLOW = ("rule", "wavelet", "levels")
 
 
 class Wavelet(Method):
@@ -64,7 +64,7 @@ class Wavelet(Method):
     family: ClassVar[Family] = Family.WAVELET_NON_LOCAL
     strength: ClassVar[str] = "smoothing"
 
-    rule: Literal["bayes", "sure", "visu"] = setting(
+    rule: Rule = setting(
         "bayes", "How the thresholds are chosen: by BayesShrink, SureShrink or VisuShrink."
     )
     mode: Literal["soft", "hard"] = setting(
@@ -101,16 +101,15 @@ class Wavelet(Method):
     )
     thresholds: tuple[float, ...] | None = setting(
         None,
-        "Of each sub-band from the finest level on, in multiples of the noise. If you set them, "
-        "the rule is not used. Unset: by the rule.",
+        "Of each sub-band from the finest level on, in multiples of the noise. Unset: by the rule.",
         advanced=True,
     )
-
-    def replace(self, **settings: Any) -> Self:
-        """Thresholds belong to the rule and the transform that gave them, and go with those."""
-        if any(settings.get(name, old) != old for name, old in self if name in THRESHOLDS_FOLLOW):
-            settings = {"thresholds": None, **settings}
-        return super().replace(**settings)
+    thresholds_from: Rule | None = setting(
+        None,
+        "The rule that gave the thresholds. They are derived anew if it is not the chosen "
+        "rule, or if the sub-bands have changed. Unset: they are your own, and always used.",
+        advanced=True,
+    )
 
     @property
     def alignment(self) -> Alignment:  # type: ignore[override]
@@ -121,14 +120,23 @@ class Wavelet(Method):
         count = self.levels or USUAL_LEVELS[len(spacing)]
         return [axes for axes, _ in itertools.islice(halvings(spacing), count)]
 
+    def _band_count(self, spacing: Spacing) -> int:
+        return sum(2 ** len(axes) - 1 for axes in self._levels(spacing))
+
+    def _needs_thresholds(self, spacing: Spacing) -> bool:
+        if self.thresholds is None or self.thresholds_from is None:
+            return self.thresholds is None
+        return (self.thresholds_from, len(self.thresholds)) != (
+            self.rule,
+            self._band_count(spacing),
+        )
+
     def check(self, spacing: Spacing) -> None:
-        count = sum(2 ** len(axes) - 1 for axes in self._levels(spacing))
-        if self.thresholds is not None and (
-            len(self.thresholds) != count or min(self.thresholds) < 0
-        ):
+        given, count = self.thresholds or (), self._band_count(spacing)
+        if not self._needs_thresholds(spacing) and (len(given) != count or min(given) < 0):
             raise ValueError(
-                f"Wavelet needs {count} thresholds of 0 or more here, one for each sub-band. Those "
-                "given may be for another spacing or dimension. Leave them unset."
+                f"Wavelet needs {count} thresholds of 0 or more for this image, one for each "
+                "sub-band. Give that many, or leave them unset."
             )
 
     def findings(self, sample: Sample) -> dict[str, Any]:
@@ -139,9 +147,9 @@ class Wavelet(Method):
         return [fresh.replace(smoothing=round(1.25**n, 2)) for n in range(-4, 8)]
 
     def resolve(self, sample: Sample) -> Self:
-        levels, thresholds = self._levels(sample.spacing), self.thresholds
+        levels, method = self._levels(sample.spacing), self
         noise = noise_level(sample) if self.noise is None else self.noise
-        if thresholds is None:
+        if self._needs_thresholds(sample.spacing):
             model = sample.estimate(estimate_noise) if self.noise is None else Noise()
             universal = math.sqrt(2 * math.log(sample.layout.volume_pixels))
             gains = _noise_gains(model, self.wavelet, levels)
@@ -150,7 +158,8 @@ class Wavelet(Method):
                 gain * _RULES[self.rule](_in_deviations(band, gain * noise), universal)
                 for band, gain in zip(bands, gains, strict=True)
             )
-        return self.replace(levels=len(levels), noise=noise, thresholds=thresholds)
+            method = self.replace(thresholds=thresholds, thresholds_from=self.rule)
+        return method.replace(levels=len(levels), noise=noise)
 
     def reach(self, spacing: Spacing, steps: int) -> tuple[int, ...]:
         import pywt
