@@ -154,3 +154,15 @@ def test_it_can_be_cancelled():
     cancel = threading.Event()
     with pytest.raises(pde.Cancelled):
         sweep(NOISY, pde.Gaussian(), values=[1, 2], cancel=cancel, progress=lambda _: cancel.set())
+
+
+@pytest.mark.parametrize(
+    "around",
+    [lambda method: pde.Chain(method, pde.KeepFaint()), pde.AcrossChannels],
+    ids=["safeguarded", "across channels"],
+)
+def test_the_stage_that_smooths_is_swept_inside_another_method(around):
+    image = np.random.default_rng(0).normal(100, 10, (2, 48, 48))
+    done = pde.experiments.sweep(image, around(pde.PeronaMalik()), values=[0.2, 4], axes="CYX")
+    assert done.setting == "time"
+    assert done.images[1].std() < 0.5 * done.images[0].std()

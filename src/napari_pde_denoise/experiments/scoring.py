@@ -12,8 +12,10 @@ from ..solver.method import Family, Method
 
 
 def estimated_error(source: Source, method: Method) -> Scores:
-    """SURE of a resolved method's error. It does not hold for impulses, nor across time."""
-    if any(stage.family is Family.IMPULSE or stage.frame_reach for stage in plain_methods(method)):
+    """SURE of a resolved method's error. It does not hold for impulses, across time or channels."""
+    if method.joins_channels or any(
+        stage.family is Family.IMPULSE or stage.frame_reach for stage in plain_methods(method)
+    ):
         return {}
     return {"estimated_mse": api.blind_risks(source, [method])[0]}
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..solver.compose import Wrapper
 from ..solver.flow import Flow
 from ..solver.image.source import Source
 from ..solver.method import Method
@@ -17,9 +18,16 @@ SPREAD = 4  # a sweep reaches this factor to either side of the present value
 MOST_VALUES = 1000
 
 
+def swept_stage(method: Method) -> Method:
+    """The stage whose settings `method.replace` changes: the last one that filters."""
+    stages = method.stages()
+    last = next((stage for stage in reversed(stages) if not stage.looks_back), stages[-1])
+    return swept_stage(last.method) if isinstance(last, Wrapper) else last
+
+
 def sweepable(method: Method) -> dict[str, Setting]:
-    """A method's settings that hold one value, its strength first. Of a chain, the last stage's."""
-    method = method.stages()[-1]
+    """A method's settings that hold one value, its strength first."""
+    method = swept_stage(method)
     settings = sorted(method.settings(), key=lambda setting: setting.name != method.strength)
     plain = (each for each in settings if each.kind in (float, int, bool, str))
     return {setting.name: setting for setting in plain}
@@ -39,10 +47,10 @@ def usual_values(source: Source, method: Method, setting: Setting) -> list[Any]:
     """Every choice; or numbers around the one given, or estimated for this image."""
     if setting.kind in (str, bool):
         return list(setting.choices or (False, True))
-    last = method.stages()[-1]
+    last = swept_stage(method)
     middle = getattr(last, setting.name)
     if middle is None:
-        middle = getattr(Plan.of(source, method).methods[0].stages()[-1], setting.name, None)
+        middle = getattr(swept_stage(Plan.of(source, method).methods[0]), setting.name, None)
     if middle and middle > 0 and not (setting.usual and setting.usual[0] < 0):
         numbers = np.geomspace(middle / SPREAD, middle * SPREAD, COUNT)
     else:
@@ -64,7 +72,7 @@ def checked_values(method: Method, setting: Setting, values: Any) -> list[Any]:
     given = [value.item() if isinstance(value, np.generic) else value for value in values]
     if not 0 < len(given) <= MOST_VALUES or None in given:
         raise ValueError(f"A sweep needs from 1 to {MOST_VALUES} values, and none may be unset.")
-    last = method.stages()[-1]
+    last = swept_stage(method)
     held = dict.fromkeys(getattr(last.replace(**{setting.name: v}), setting.name) for v in given)
     return list(held) if setting.kind is str else sorted(held)
 

@@ -43,6 +43,7 @@ class Plot:
     title: str = ""
     log_x: bool = False
     mark: float | str | None = None  # an x to point out
+    y_span: tuple[float, float] | None = None  # the axis covers at least this
 
 
 class Picture(NamedTuple):

@@ -98,6 +98,9 @@ def _dress(axes: Axes, plot: Plot, ink: str) -> None:
     if any(isinstance(x, str) for each in plot.series if each.style != "bars" for x in each.x[:1]):
         for label in axes.get_xticklabels():
             label.set(rotation=20, horizontalalignment="right")
+    if plot.y_span:
+        low, high = axes.get_ylim()
+        axes.set_ylim(min(low, plot.y_span[0]), max(high, plot.y_span[1]))
     if plot.mark is not None:
         mark: Any = plot.mark
         axes.axvline(mark, color=ink, linewidth=0.8, linestyle="--")
