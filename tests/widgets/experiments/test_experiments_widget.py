@@ -2,6 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from qtpy.QtCore import Qt
 from skimage import data
 
 import napari_pde_denoise as pde
@@ -169,3 +170,41 @@ def test_the_papers_grid_ends_when_the_user_moves_on(viewer, panel, qtbot, way):
     }[way]()
     qtbot.waitUntil(lambda: not grid_of(viewer).enabled)
     assert (own.visible, any(layer.visible for layer in shown)) == (True, False)
+
+
+@pytest.fixture
+def compared(viewer, panel, press):
+    clean = viewer.add_image(CLEAN, name="clean", **PLACE)
+    viewer.add_image(NOISY, name="noisy", **PLACE)
+    page = panel.compare
+    for row in range(page.methods.view.count()):
+        page.methods.view.item(row).setCheckState(Qt.CheckState.Unchecked)
+    for sigma in (1, 3):
+        page.picker.put(pde.Gaussian(sigma=sigma))
+        page.add_button.native.click()
+    page.reference.value = clean
+    press(page)
+    return page
+
+
+def test_compared_methods_are_results_side_by_side(viewer, panel, compared):
+    assert [layer.name for layer in compared.grid.layers] == ["noisy", "Gaussian 3", "Gaussian 2"]
+    layer, expected = viewer.layers["Gaussian 2"], pde.denoise(NOISY, pde.Gaussian(sigma=1)).image
+    assert np.array_equal(layer.data, expected)
+    assert np.allclose(to_world(layer), to_world(viewer.layers["noisy"]))
+    assert (grid_of(viewer).enabled, viewer.layers["clean"].visible) == (True, False)
+    assert compared.comparison.scores["Gaussian 2"]["psnr"] == pde.metrics.psnr(CLEAN, expected)
+    assert "Y 0 to 63, X 0 to 79 of noisy" in compared.remarks.value
+    compared.table.view.selectRow(1)
+    assert "sigma 1" in compared.settings.value
+    panel.tabs.turn_to(panel.noise)
+    assert (grid_of(viewer).enabled, viewer.layers["clean"].visible) == (False, True)
+
+
+def test_the_next_comparison_replaces_all_but_the_renamed_results(viewer, compared, press):
+    viewer.layers["Gaussian 2"].name = "mine"
+    press(compared)
+    names = {layer.name for layer in viewer.layers}
+    assert names == {"clean", "noisy", "mine", "Gaussian 2", "Gaussian 3"}
+    viewer.layers.clear()
+    assert (compared.comparison, compared.outcome.native.isHidden()) == (None, True)

@@ -1,4 +1,4 @@
-"""Adds noise, sweeps a setting, and reruns the papers."""
+"""Adds noise, sweeps a setting, compares methods, and reruns the papers."""
 
 from typing import Any
 
@@ -10,6 +10,7 @@ from ..parts.display import Tabs
 from ..parts.layout import button
 from ..parts.task import notify
 from ..parts.task_bar import TaskBar
+from .compare_page import ComparePage
 from .noise_page import NoisePage
 from .page import Bench, Page
 from .papers_page import PapersPage
@@ -20,7 +21,8 @@ class ExperimentsWidget(Bench):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self.noise, self.sweep, self.papers = NoisePage(self), SweepPage(self), PapersPage(self)
-        self.pages = (self.noise, self.sweep, self.papers)
+        self.compare = ComparePage(self)
+        self.pages = (self.noise, self.sweep, self.compare, self.papers)
         self.tabs = Tabs({page.title: page for page in self.pages})
         self.run_button = button("", self.run)
         self.run_button.native.setStyleSheet("QPushButton { font-weight: bold; }")
@@ -93,7 +95,7 @@ class ExperimentsWidget(Bench):
         self._show_state()
 
     def _noise_added(self, clean: Image) -> None:
-        self.sweep.reference.value = clean
+        self.sweep.reference.value = self.compare.reference.value = clean
 
     def _busy_changed(self, busy: bool) -> None:
         self._subject = self.image.layer if busy and self.tabs.page.needs_image else None

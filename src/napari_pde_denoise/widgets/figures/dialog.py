@@ -30,6 +30,7 @@ from ..parts.task import Task, notify
 from .panes import merged, montage_of
 
 PREVIEW_SIZE = (720, 440)  # pixels
+LIST_LETTERS = 34
 PLACE = Qt.ItemDataRole.UserRole  # of an item's layer, in the dialog's list
 HINT = (
     "Tick the layers. Drag to reorder them, and double-click to change a label. "
@@ -99,6 +100,7 @@ class FigureDialog(QDialog):
         images = (each for each in self._viewer.layers if isinstance(each, Image))
         self._layers = [*dict.fromkeys([*ticked, *(a for a in images if not is_preview(a))])]
         self.list = QListWidget()
+        self.list.setMinimumWidth(LIST_LETTERS * self.fontMetrics().horizontalAdvance("n"))
         self.list.setDragDropMode(QAbstractItemView.DragDropMode.InternalMove)
         self.list.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)

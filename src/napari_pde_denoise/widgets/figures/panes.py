@@ -34,7 +34,7 @@ def montage_of(
     unit = intensity_unit([root_in(viewer.layers, layer) for layer in layers])
     maps = ", or for a map in its own" if any(map(is_map, layers)) else ""
     methods = [
-        f"{label}: {'; '.join(in_words(recipe.method) for recipe in recipes)}."
+        _labelled(label, "; ".join(in_words(recipe.method) for recipe in recipes))
         for label, group in groups
         if (recipes := [recipe for recipe in map(recipe_of, group) if recipe])
     ]
@@ -54,6 +54,10 @@ def montage_of(
         return Montage(panes, crop.pixel_size, crop.unit, caption)
 
     return read
+
+
+def _labelled(label: str, method: str) -> str:
+    return f"{method}." if method.startswith(f"{label} (") else f"{label}: {method}."
 
 
 def _looks(viewer: Viewer, crop: Crop, layer: Image) -> Callable[[], Shown]:
