@@ -27,6 +27,9 @@ contributions:
     - id: napari-pde-denoise.batch
       title: Batch
       python_name: napari_pde_denoise.widgets.batch:BatchWidget
+    - id: napari-pde-denoise.check
+      title: Check
+      python_name: napari_pde_denoise.widgets.check:CheckWidget
     - id: napari-pde-denoise.metrics
       title: Metrics
       python_name: napari_pde_denoise.widgets.metrics:MetricsWidget
@@ -95,6 +98,8 @@ contributions:
       display_name: Wavelet, bilateral and non-local means
     - command: napari-pde-denoise.batch
       display_name: Batch
+    - command: napari-pde-denoise.check
+      display_name: Check
     - command: napari-pde-denoise.metrics
       display_name: Metrics
     - command: napari-pde-denoise.experiments
@@ -110,6 +115,7 @@ contributions:
       - command: napari-pde-denoise.wavelet_non_local
       - command: napari-pde-denoise.batch
     napari/layers/measure:
+      - command: napari-pde-denoise.check
       - command: napari-pde-denoise.metrics
       - command: napari-pde-denoise.experiments
   readers:

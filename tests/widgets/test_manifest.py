@@ -14,7 +14,7 @@ from napari_pde_denoise.widgets.parts.panel import PLUGIN, open_panel
 from napari_pde_denoise.widgets.saving.dialog import FORMATS
 
 CONTRIBUTIONS = npe2.PluginManifest.from_distribution(PLUGIN).contributions
-MEASURING = ["Metrics", "Experiments"]
+MEASURING = ["Check", "Metrics", "Experiments"]
 
 
 def test_widgets_and_menus():

@@ -73,7 +73,7 @@ def check(
 
     source = opened(noisy, axes, spacing)
     data, layout = pixels_like(denoised, source), {"axes": source.axes, "spacing": source.spacing}
-    pair = Pair.of(source.data, data, source.axes, fit=fit)
+    pair = Pair.of_run(source.data, data, source.axes, fit)
     marks = list(marked_by(loaded(files.read(labels).data), pair.layout)) if labels else None
     method = None if no_survival else _method_for(denoised, source)
     names = ["lost", *["survival"] * bool(method), *["regions"] * bool(labels)]

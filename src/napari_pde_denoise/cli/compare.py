@@ -74,7 +74,8 @@ def compare(
         raise ValueError("--background needs --blind and a --region to set against it.")
     if blind and (fit or data_range is not None):
         raise ValueError("--fit and --data-range need a clean reference. Leave out --blind.")
-    check_free(paths_for(output.expanduser()) if output else [], overwrite)
+    inputs = [reference, *images, *filter(None, (region, background))]
+    check_free(paths_for(output.expanduser()) if output else [], overwrite, inputs)
     first = opened(reference, axes)
     masks = {"region": region, "background": background}
     options: dict[str, Any] = {k: loaded(files.read(v).data) for k, v in masks.items() if v}
@@ -102,7 +103,7 @@ def compare(
         if output:
             basis = f"The {'noisy input' if blind else 'reference'} is {reference}."
             report = comparison.report(basis, pictures)
-            say_written(save_results(output, comparison.records(), report, overwrite))
+            say_written(save_results(output, comparison.records(), report, overwrite, inputs))
     if len(entries) < len(images):
         raise typer.Exit(1)
 

@@ -45,6 +45,14 @@ def number(value: float, digits: int = 4) -> str:
     return f"{value:.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
 
 
+def beside_error(value: float, error: float) -> str:
+    """With as many decimals as the error's first two digits take."""
+    if not error > 0 or math.isnan(value):
+        return number(value)
+    decimals = 1 - math.floor(math.log10(error))
+    return f"{value:.{max(decimals, 0)}f}" if -6 <= decimals <= 6 else number(value, 6)
+
+
 def loss_records(verdict: Verdict, units: Units) -> list[dict[str, Any]]:
     names = [f"{a}{n}" if units.axes.count(a) > 1 else a for n, a in enumerate(units.axes)]
     return [
@@ -99,8 +107,12 @@ def shift_table(shifts: Sequence[Shift], units: Units, most: int = MOST_ROWS) ->
     rows = []
     for shift in shifts[:most]:
         before, after = shift.before, shift.after
-        texts = [shift_name(shift, shifts), str(before.pixels), number(before.mean, 5)]
-        texts += [number(after.mean, 5), number(shift.standard_error, 2)]
+        texts = [
+            shift_name(shift, shifts),
+            str(before.pixels),
+            beside_error(before.mean, shift.standard_error),
+        ]
+        texts += [beside_error(after.mean, shift.standard_error), number(shift.standard_error, 2)]
         texts += [number(before.deviation, 3), number(after.deviation, 3)]
         texts += [number(before.sum, 5), number(after.sum, 5), "yes" * shift.moved]
         rows.append([Cell(text) for text in texts])

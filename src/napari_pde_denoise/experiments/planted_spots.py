@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,11 +16,12 @@ from ..api import Progress
 from ..methods.auto import Auto
 from ..noise.detection.band_noise import BandNoise
 from ..noise.detection.bands import Band, own_response
-from ..noise.detection.calibration import noise_in_space, variance_of
+from ..noise.detection.calibration import noise_in_space
+from ..noise.detection.responses import Change, noise_variance
 from ..solver.compose import Chain, PerChannel
 from ..solver.execution.threads import cancellable, check_cancelled
 from ..solver.grid import Array
-from ..solver.image.boxes import Index, shape_of
+from ..solver.image.boxes import Index, shape_of, whole
 from ..solver.image.sample import Sample, patch_shape, spread
 from ..solver.image.source import Source
 from ..solver.method import Method
@@ -112,7 +113,9 @@ def plot_of(found: Survival, unit: str = "") -> Plot:
     for size in dict.fromkeys(record["size"] for record in found.records):
         own = [(r["significance"], 100 * r["kept"]) for r in found.records if r["size"] == size]
         series.append(Series(f"{found._width(size, unit)} wide", *zip(*own, strict=True)))
-    return Plot("Deviations above the noise", "Kept (%)", series, log_x=True, mark=6)
+    return Plot(
+        "Deviations above the noise", "Kept (%)", series, log_x=True, mark=6, y_span=(0, 100)
+    )
 
 
 def table_of(found: Survival, unit: str = "", intensity: str = "") -> Table:
@@ -212,16 +215,16 @@ def survival(
         ground = _Ground.of(source, plan, int(channel))
         records = []
         for size in sizes:
-            spots, heights = ground.spots(size)
+            spots = ground.spots(size)
             for significance in significances:
                 check_cancelled()
                 records.append(
                     {
                         "size": size,
                         "significance": significance,
-                        "height": significance * float(np.median(heights)),
-                        "kept": ground.share_kept(significance * spots),
-                        "spots": len(heights),
+                        "height": significance * float(np.median(spots.heights)),
+                        "kept": ground.share_kept(spots, significance),
+                        "spots": len(spots.heights),
                     }
                 )
                 if progress:
@@ -250,6 +253,12 @@ def _rounded(value: float, digits: int = 2) -> str:
     return f"{float(f'{value:.{digits}g}'):g}"
 
 
+class _Spots(NamedTuple):
+    image: Array
+    weights: Array  # the same spots, with heights that make each count alike in the share
+    heights: Array
+
+
 @dataclass(frozen=True)
 class _Ground:
     """The part of an image in which spots are planted."""
@@ -262,10 +271,10 @@ class _Ground:
     usable: Array  # where that has measurements
 
     @classmethod
-    def of(cls, whole: Source, plan: Plan, channel: int) -> "_Ground":
-        layout, stages = whole.layout, plan.methods[channel].stages()
-        box = _best_box(whole, layout.channels[channel], any(s.frame_reach for s in stages))
-        noise = noise_in_space(Sample.of(whole, layout.channels[channel]))
+    def of(cls, image: Source, plan: Plan, channel: int) -> "_Ground":
+        layout, stages = image.layout, plan.methods[channel].stages()
+        box = _best_box(image, layout.channels[channel], any(s.frame_reach for s in stages))
+        noise = noise_in_space(Sample.of(image, layout.channels[channel]))
         methods = [plan.methods[channel]]
         if any(stage.joins_channels for stage in stages):
             box = layout.index({a: slice(0, layout.shape[a]) for a in layout.channel_axes}, box)
@@ -274,7 +283,7 @@ class _Ground:
             channel = 0
         spatial = tuple(box[axis] for axis in layout.smoothed_axes)
         method = PerChannel([Chain([s.within(spatial) for s in m.stages()]) for m in methods])
-        source = Source.of(whole.read(box).astype(whole.float_type), layout.axes, layout.spacing)
+        source = Source.of(image.read(box).astype(image.float_type), layout.axes, layout.spacing)
         own = source.layout.channels[channel]
         result = api.execute(source, Plan.of(source, method))
         usable = np.isfinite(result.image[own])
@@ -282,8 +291,8 @@ class _Ground:
             usable &= ~result.maps["left_out"][own]
         return cls(source, method, own, noise, result.image[own], usable)
 
-    def spots(self, size: float) -> tuple[Array, Array]:
-        """Spots that stand one deviation above the noise, and their heights."""
+    def spots(self, size: float) -> _Spots:
+        """Spots that stand one deviation above the local noise."""
         from scipy.ndimage import gaussian_filter
 
         layout, shape = self.source.layout, self.usable.shape
@@ -300,26 +309,33 @@ class _Ground:
                 "There is no room to plant spots: the image's middle holds only padding or NaN. "
                 "Give a crop that shows the specimen."
             )
-        values = np.where(self.usable, self.source.data[self.channel], np.nan)
-        level = np.empty(shape, np.float32)
-        for block in layout.blocks(layout.index({}, tuple(slice(0, n) for n in shape)), 0):
-            variance = variance_of(layout.canonical(values[block]), self.noise)
-            layout.canonical(level[block])[...] = np.sqrt(variance)
         band = Band(size, 3 * size, 1, depth)
-        heights = (
-            level[places] * self.noise.terms.sigma * self.noise.gain(band) / own_response(band)
-        )
+        heights = self._deviation(band)[places] / own_response(band)
         points = np.zeros(shape)
-        points[places] = heights / math.prod(_peak(sigma) for sigma in sigmas)
-        return self.usable * gaussian_filter(points, sigmas, mode="constant"), heights
 
-    def share_kept(self, spots: Array) -> float:
+        def planted(values: Array) -> Array:
+            points[places] = values / math.prod(_peak(sigma) for sigma in sigmas)
+            return self.usable * gaussian_filter(points, sigmas, mode="constant")
+
+        return _Spots(planted(heights), planted(1 / heights), heights)
+
+    def _deviation(self, band: Band) -> Array:
+        """Of the noise in a matched filter, at each pixel."""
+        layout, noise = self.source.layout, self.noise
+        before, deviation = self.source.data[self.channel], np.empty(self.usable.shape)
+        for block in layout.blocks(whole(deviation.shape), 0):
+            views = (layout.canonical(each[block]) for each in (before, self.plain, ~self.usable))
+            change = Change(next(views), next(views), noise, next(views))
+            layout.canonical(deviation[block])[...] = np.sqrt(noise_variance(change))
+        return deviation * noise.terms.sigma * noise.gain(band)
+
+    def share_kept(self, spots: _Spots, significance: float) -> float:
         data = self.source.data.copy()
-        data[self.channel] += spots
+        data[self.channel] += significance * spots.image
         planted = Source(data, self.source.layout)
         image = api.execute(planted, Plan.of(planted, self.method)).image[self.channel]
-        change, spots = image[self.usable] - self.plain[self.usable], spots[self.usable]
-        return float(np.sum(change * spots) / np.sum(spots**2))
+        change, weights = image[self.usable] - self.plain[self.usable], spots.weights[self.usable]
+        return float(change @ weights / (significance * spots.image[self.usable] @ weights))
 
 
 def _peak(sigma: float) -> float:

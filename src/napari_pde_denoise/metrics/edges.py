@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import correlate1d
 
 from ..solver.grid import Array
 from .pair import Pair, Piece, require_pixels
@@ -187,6 +186,8 @@ def _classes(piece: Piece, unit: float) -> Array:
 
 def _sobel_squared(u: Array, ndim: int) -> Array:
     """Mirrored about the border pixel, as in OpenCV. A ramp gives the same in 3-D as in 2-D."""
+    from scipy.ndimage import correlate1d  # slow to import, and every run imports this package
+
     axes = range(-ndim, 0)
     total = np.zeros_like(u)
     for along in axes:

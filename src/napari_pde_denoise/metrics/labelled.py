@@ -63,6 +63,7 @@ class Shift:
 
     label: Any
     channel: int
+    box: Index  # around it
     before: Statistics
     after: Statistics
     standard_error: float  # of the mean before
@@ -205,4 +206,4 @@ def _shift(pair: Pair, marked: Marked, channel: int, box: Index, noise: BandNois
         # A mean over an area sees the noise as a Gaussian of this width does.
         colour = noise.spectrum_at(math.sqrt(widest / (4 * math.pi)))
         error = noise.terms.sigma * colour * math.sqrt(variance_of_sum) / before.pixels
-    return Shift(marked.label, channel, before, after, error)
+    return Shift(marked.label, channel, box, before, after, error)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import map_coordinates
 
 from ..solver.grid import Array
 from ..solver.image.source import Source
@@ -42,6 +41,7 @@ def profile(image: ArrayLike, points: ArrayLike, *, spacing: ArrayLike | None = 
     >>> pde.metrics.profile([[0, 10, 40]], [(0, 0), (0, 2)], spacing=(1, 0.5))
     Profile(distance=array([0. , 0.5, 1. ]), intensity=array([ 0., 10., 40.]))
     """
+
     path = np.asarray(points, float)
     if path.ndim != 2 or len(path) < 2 or not np.isfinite(path).all():
         raise ValueError("points must be at least two rows of finite coordinates.")
@@ -61,6 +61,8 @@ def profile(image: ArrayLike, points: ArrayLike, *, spacing: ArrayLike | None = 
 
 
 def _sampled(source: Source, places: Array) -> Array:
+    from scipy.ndimage import map_coordinates  # slow to import, and every run imports this package
+
     last = np.array(source.layout.shape[: places.shape[1]]) - 1
     inside = (np.abs(places - last / 2) <= last / 2 + 0.5).all(axis=1)
     intensity = np.full(len(places), np.nan)

@@ -16,7 +16,7 @@ from ..noise.detection.findings import FRAME, Findings, peaks, positions, thresh
 from ..noise.detection.responses import Change, Response, response_reach, responses
 from ..solver.execution.threads import check_cancelled
 from ..solver.grid import Array, Field, Grid, Spacing
-from ..solver.image.boxes import Index, cut, shape_of
+from ..solver.image.boxes import Index, cut, inside, shape_of
 from ..solver.image.layout import Layout
 from ..solver.image.sample import Sample, patch_shape
 from ..solver.image.source import Source
@@ -108,7 +108,7 @@ class Search:
     def of(
         cls, noisy: ArrayLike, image: ArrayLike, axes: str | None, spacing: Any, fit: bool = False
     ) -> "Search":
-        pair = Pair.of(noisy, image, axes, fit=fit)
+        pair = Pair.of_run(noisy, image, axes, fit)
         return cls(pair, Layout.of(pair.layout.shape, pair.layout.axes, spacing))
 
     @property
@@ -135,13 +135,12 @@ class Search:
         progress: Callable[[float], None] | None = None,
     ) -> list[Loss]:
         """Those within each channel's pieces, the strongest first."""
-        source = Source(self.pair.reference.data, self.layout)
         losses: list[Loss] = []
         done, count = 0, sum(map(len, pieces))
         for number, (channel, own) in enumerate(zip(self.layout.channels, pieces, strict=True)):
             if not own:
                 continue
-            noise = noise_in_space(Sample.of(source, channel))
+            noise = self._noise(channel)
             pixels = sum(math.prod(shape_of(core)) for core, _ in own)
             # In a large image the threshold rises, or chance findings would bury the real ones.
             chance = CHANCE / math.sqrt(max(pixels / FRAME, 1))
@@ -152,6 +151,21 @@ class Search:
                 if progress:
                     progress(done / count)
         return sorted(losses, key=lambda loss: -loss.significance)
+
+    def significance(self, progress: Callable[[float], None] | None = None) -> Array:
+        """The map `lost` of the two images."""
+        layout, out = self.layout, np.zeros(self.layout.shape, np.float32)
+        for number, channel in enumerate(layout.channels):
+            noise, pieces = self._noise(channel), self.pieces(channel)
+            for done, (core, box) in enumerate(pieces, 1):
+                highest = _highest(self._change(number, box, noise), self.bands)
+                out[core] = layout.uncanonical(highest, shape_of(box))[inside(core, box)]
+                if progress:
+                    progress((number + done / len(pieces)) / len(layout.channels))
+        return out
+
+    def _noise(self, channel: Index) -> BandNoise:
+        return noise_in_space(Sample.of(Source(self.pair.reference.data, self.layout), channel))
 
     def _change(self, channel: int, box: Index, noise: BandNoise) -> Change:
         before, after = self.pair.read(box, channel)
@@ -205,8 +219,19 @@ def _peaks(index: int, seen: Response, lowest: float) -> Findings:
     )
 
 
+def _highest(change: Change, bands: Sequence[Band]) -> Array:
+    """At each pixel, the highest significance of the residual in any band."""
+    highest = np.zeros(change.after.shape, np.float32)
+    for seen in responses(change, bands, own_noise=True):
+        significance, stride = seen.significance(seen.lost), seen.band.stride
+        for row, column in np.ndindex(stride, stride):
+            part = highest[:, row::stride, column::stride]
+            np.maximum(part, significance[:, : part.shape[1], : part.shape[2]], out=part)
+    return highest
+
+
 class _Significance(Method):
-    """Turns a result into the map `lost`: the highest significance of the residual in any band."""
+    """Turns a result into the map `lost`."""
 
     handles_holes: ClassVar[bool] = True
     alignment: ClassVar[int] = CELL
@@ -225,14 +250,8 @@ class _Significance(Method):
         return 20
 
     def start(self, u: Field, grid: Grid) -> Evolution:
-        out = grid.field()
-        highest, change = grid.pixels(out), Change.on_grid(u, grid, self.noise)
-        for seen in responses(change, bands_in_space(grid.spacing), own_noise=True):
-            significance = seen.significance(seen.lost)
-            for row, column in np.ndindex(seen.band.stride, seen.band.stride):
-                part = highest[:, row :: seen.band.stride, column :: seen.band.stride]
-                np.maximum(part, significance[:, : part.shape[1], : part.shape[2]], out=part)
-        return Evolution.finished(out)
+        change = Change.on_grid(u, grid, self.noise)
+        return Evolution.finished(grid.pack(_highest(change, bands_in_space(grid.spacing))))
 
 
 def _measure(sample: Sample, method: Method) -> Method:

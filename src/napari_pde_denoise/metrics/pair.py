@@ -20,6 +20,7 @@ from .shapes import matched, squeezed
 
 Outcome = TypeVar("Outcome")
 
+FIT_SQUARE = 16  # pixels along a side
 PIECE_PIXELS = 1 << 17
 LAZY_PIECE_PIXELS = 1 << 22  # larger, since every read of a lazy array decodes whole chunks
 
@@ -72,6 +73,12 @@ class Pair:
         mask = None if region is None else checked_region(region, first.layout)
         pair = cls(first, second, mask, data_range)
         return pair.fitted() if fit else pair
+
+    @classmethod
+    def of_run(cls, noisy: ArrayLike, image: ArrayLike, axes: str | None, fit: bool) -> "Pair":
+        """An image and the input that it was made from, which serves as the reference."""
+        pair = cls.of(noisy, image, axes)
+        return pair.in_the_inputs_units() if fit else pair
 
     @property
     def layout(self) -> Layout:
@@ -161,6 +168,31 @@ class Pair:
         reference_mean, mean, variance, covariance = np.nan_to_num(self.moments())
         gain = covariance / np.where(variance > 0, variance, np.inf)
         return replace(self, fits=np.column_stack([gain, reference_mean - gain * mean]))
+
+    def in_the_inputs_units(self) -> "Pair":
+        """Like `fitted`, where the reference is the noisy input that the image was made from.
+
+        The image still holds some of that noise, which would mislead a fit to single pixels. So
+        the fit is to the means of squares, which any denoiser leaves nearly as they are.
+        """
+
+        def means(piece: Piece) -> tuple[int, Array]:
+            both = np.stack([piece.reference, piece.image])
+            high, wide = (max(min(FIT_SQUARE, length // 4), 1) for length in both.shape[2:])
+            rows, columns = both.shape[2] // high, both.shape[3] // wide
+            squares = both[..., : rows * high, : columns * wide].reshape(2, -1, high, columns, wide)
+            found = squares.mean(axis=(2, 4)).reshape(2, -1)
+            return piece.cut.channel, found[:, ~np.isnan(found[0])]
+
+        found, fits = self.each(means), []
+        for channel in range(len(self.layout.channels)):
+            reference, image = np.hstack([values for n, values in found if n == channel])
+            if not image.size:
+                fits.append((1.0, 0.0))
+                continue
+            gain = np.mean((image - image.mean()) * reference) / (image.var() or np.inf)
+            fits.append((gain, reference.mean() - gain * image.mean()))
+        return replace(self, fits=np.array(fits))
 
     def _over_cuts(
         self, work: Callable[[Cut], Outcome], reach: int = 0, margin: int = 0

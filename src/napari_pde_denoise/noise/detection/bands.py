@@ -13,7 +13,7 @@ from itertools import groupby
 import numpy as np
 
 from ...solver.grid import Array, Field, Grid, Spacing
-from ...solver.smoothing import gaussian_reach, gaussian_taps, smoothed
+from ...solver.smoothing import Taps, gaussian_reach, gaussian_taps, smoothed
 
 TRUNCATE = 2.5  # sigmas, at which every Gaussian here ends
 PLANE = (1.0, 1.0)
@@ -163,7 +163,7 @@ class Filtered:
 
     def _blurred(self, sigma: float) -> Field:
         if sigma not in self._known:
-            taps = gaussian_taps(sigma / self._stride, PLANE, TRUNCATE)
+            taps = _taps(sigma / self._stride)
             self._known[sigma] = smoothed(self._field, taps, self._grid)
             if self._coverage:
                 self._known[sigma] /= np.maximum(self._coverage._blurred(sigma), 1e-3)
@@ -175,7 +175,7 @@ class Filtered:
             return field
         rows = field.reshape(self._grid.shape[0], -1)
         grid = Grid((1, len(rows), rows.shape[1] - 2), PLANE, rows.dtype)
-        taps = gaussian_taps(sigma, PLANE, TRUNCATE)[0], np.empty(0)
+        taps = _taps(sigma)[0], np.empty(0)
         return smoothed(rows, taps, grid).reshape(field.shape)
 
 
@@ -193,8 +193,13 @@ def binned(values: Array, stride: int) -> Array:
     return sum((rows[..., n::stride] for n in range(1, stride)), rows[..., ::stride]) / stride**2
 
 
+@cache
+def _taps(sigma: float) -> Taps:
+    return gaussian_taps(sigma, PLANE, TRUNCATE)
+
+
 def _gaussian(sigma: float) -> Array:
-    taps = gaussian_taps(sigma, PLANE, TRUNCATE)[0]
+    taps = _taps(sigma)[0]
     return np.concatenate([taps[::-1], [1 - 2 * taps.sum()], taps])
 
 

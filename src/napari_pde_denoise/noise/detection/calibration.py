@@ -50,25 +50,6 @@ def noise_in_time(sample: Sample, clips: Array) -> BandNoise:
     return _calibrated(sample, PLANAR_BANDS, list(clips), are_clips=True)
 
 
-def variance_of(block: Array, noise: BandNoise) -> Array:
-    """The noise's variance at each pixel of a block with NaN in its holes, in units of sigma²."""
-    return _surveyed(noise.normalised(block, noise.terms.dark), noise)[-1]
-
-
-def _surveyed(
-    values: Array, noise: BandNoise
-) -> tuple[Array | None, Filtered | None, Filtered, Array]:
-    """Normalised values' holes, which become zero; their coverage; their filter; their variance."""
-    missing = holes if (holes := np.isnan(values)).any() else None
-    if missing is not None:
-        values[missing] = 0
-    coverage = Filtered.covered(missing, 1)
-    image, counted = Filtered(values, 1, coverage), has_detail(values.shape, missing)
-    modelled = noise.variance(image.blurred(SURROUNDINGS))
-    variance = local_variance(counted * finest_detail(values) ** 2, modelled, counted)
-    return missing, coverage, image, variance
-
-
 def _calibrated(
     sample: Sample, bands: tuple[Band, ...], blocks: list[Array], are_clips: bool = False
 ) -> BandNoise:
@@ -106,7 +87,13 @@ def _squares(
     around = values[:, :-2:2, 1:-1] + values[:, 2::2, 1:-1]
     around += values[:, 1:-1:2, :-2] + values[:, 1:-1:2, 2:]
     sharpness = values[:, 1:-1:2, 1:-1] - around / 4
-    missing, coverage, image, variance = _surveyed(values, noise)
+    missing = holes if (holes := np.isnan(values)).any() else None
+    if missing is not None:
+        values[missing] = 0
+    coverage = Filtered.covered(missing, 1)
+    image, counted = Filtered(values, 1, coverage), has_detail(values.shape, missing)
+    modelled = noise.variance(image.blurred(SURROUNDINGS))
+    variance = local_variance(counted * finest_detail(values) ** 2, modelled, counted)
     level = np.sqrt(variance[:, 1:-1:2, 1:-1])
     yield from (_cut(each, SQUARE) for each in (sharpness / level, level))
     for stride, same in by_stride(bands):

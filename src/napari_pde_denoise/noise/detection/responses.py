@@ -70,56 +70,67 @@ def responses(change: Change, bands: Sequence[Band], own_noise: bool = False) ->
 
     With `own_noise`, a place that is brighter than those is judged against its own shot noise.
     """
-    before, after, noise, missing, noise_share = change
-    with np.errstate(invalid="ignore"):
-        residual = noise.normalised(before - after)
-    result = noise.normalised(after, noise.terms.dark)
-    if missing is not None:
-        residual[missing] = result[missing] = 0
-    coverage = Filtered.covered(missing, 1)
-    kept = Filtered(result, 1, coverage)
-    modelled = noise.variance(kept.blurred(SURROUNDINGS))
-    if own_noise:
-        modelled = np.maximum(modelled, noise.variance(kept.blurred(SPOT)))
-    share = None
-    if noise_share is not None:
-        share = Filtered(noise_share.astype(np.float32), 1).blurred(SPOT)
-        modelled *= share
-    variance, narrow_level = _variances(residual, result, modelled, change, coverage)
-    del modelled
+    noise, view = change.noise, _View(change, own_noise)
+    variance = view.raised(view.variance, PATCH)
+    narrow_level = np.sqrt(view.raised(variance, SPIKE))
+    residual, result, kept, coverage, share = (
+        view.residual,
+        view.result,
+        view.kept,
+        view.coverage,
+        view.share,
+    )
+    del view
     for stride, same in by_stride(bands):
         if stride > 1:
-            coverage = Filtered.covered(missing, stride)
+            coverage = Filtered.covered(change.missing, stride)
             kept = Filtered(result, stride, coverage)
         lost, level = Filtered(residual, stride, coverage), np.sqrt(binned(variance, stride))
+        averaged = np.float32(1) if share is None else binned(share, stride)
         for band in same:
-            deviation = noise.deviation(
-                band, narrow_level if band.width < SPOT else level, coverage
-            )
-            widening = noise.widening(band) * (
-                np.float32(1) if share is None else binned(share, stride)
-            )
-            widening = np.broadcast_to(widening, level.shape)
+            own_level = narrow_level if band.width < SPOT else level
+            deviation = noise.deviation(band, own_level, coverage)
+            widening = np.broadcast_to(noise.widening(band) * averaged, level.shape)
             yield Response(band, lost.response(band), kept.response(band), deviation, widening)
 
 
-def _variances(
-    residual: Array, result: Array, modelled: Array, change: Change, coverage: Filtered | None
-) -> tuple[Array, Array]:
-    """The noise's variance at each pixel, and the deviation that narrow bands must reckon with."""
-    limit = KEPT_DETAIL * np.sqrt(modelled)
-    energy = finest_detail(residual) + np.maximum(np.minimum(finest_detail(result), limit), -limit)
-    counted = has_detail(energy.shape, change.missing)
-    energy *= energy * counted
-    variance = local_variance(energy, modelled, counted)
-    # Each difference lies between four pixels, so the mean of two centres the energy on a pixel.
-    energy[:, 1:, 1:] = (energy[:, 1:, 1:] + energy[:, :-1, :-1]) / 2
-    nearby = Filtered(energy, 1, coverage)
+def noise_variance(change: Change) -> Array:
+    """That of each pixel's surroundings, in units of the noise's sigma²."""
+    return _View(change, own_noise=False).variance
 
-    def raised(variance: Array, by: Roughness) -> Array:
-        """What is added is white, though the variance stands for noise of the image's spectrum."""
-        excess = np.maximum(nearby.blurred(by.window) - by.chance * variance, 0)
-        return variance + by.rate / max(change.noise.spectrum[0], 1) ** 2 * excess
 
-    variance = raised(variance, PATCH)
-    return variance, np.sqrt(raised(variance, SPIKE))
+class _View:
+    """A change in units of the noise's sigma, and the noise that its finest detail shows."""
+
+    def __init__(self, change: Change, own_noise: bool) -> None:
+        before, after, noise, missing, noise_share = change
+        with np.errstate(invalid="ignore"):
+            self.residual = noise.normalised(before - after)
+        self.result = noise.normalised(after, noise.terms.dark)
+        if missing is not None:
+            self.residual[missing] = self.result[missing] = 0
+        self.coverage = Filtered.covered(missing, 1)
+        self.kept = Filtered(self.result, 1, self.coverage)
+        modelled = noise.variance(self.kept.blurred(SURROUNDINGS))
+        if own_noise:
+            modelled = np.maximum(modelled, noise.variance(self.kept.blurred(SPOT)))
+        self.share = None
+        if noise_share is not None:
+            self.share = Filtered(noise_share.astype(np.float32), 1).blurred(SPOT)
+            modelled *= self.share
+
+        limit = KEPT_DETAIL * np.sqrt(modelled)
+        energy = np.maximum(np.minimum(finest_detail(self.result), limit), -limit)
+        energy += finest_detail(self.residual)
+        counted = has_detail(energy.shape, missing)
+        energy *= energy * counted
+        self.variance = local_variance(energy, modelled, counted)
+        # Each difference lies between four pixels, so the mean of two centres it on a pixel.
+        energy[:, 1:, 1:] = (energy[:, 1:, 1:] + energy[:, :-1, :-1]) / 2
+        self._energy = Filtered(energy, 1, self.coverage)
+        # What roughness adds is white, while a variance stands for noise of the image's spectrum.
+        self._whiteness = 1 / max(noise.spectrum[0], 1) ** 2
+
+    def raised(self, variance: Array, by: Roughness) -> Array:
+        excess = np.maximum(self._energy.blurred(by.window) - by.chance * variance, 0)
+        return variance + by.rate * self._whiteness * excess

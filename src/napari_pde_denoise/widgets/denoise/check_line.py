@@ -29,7 +29,6 @@ class CheckLine(Row):
         super().__init__(None, self.note, self.caution, self.open_button)
         for place in (0, 1):
             self.native.layout().setStretch(place, 1)
-        self.open_button.hide()
         self._results: WeakSet[Image] = WeakSet()
         image.reselected.connect(self._follow)
         self.hide()

@@ -1,7 +1,8 @@
 """The pixels of an image that a Shapes or Labels layer marks."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,6 +13,7 @@ from napari.viewer import Viewer
 from scipy.ndimage import affine_transform, find_objects
 from skimage.draw import polygon2mask
 
+from ...metrics.labelled import labelled_boxes
 from ...solver.grid import Array
 from ...solver.image.boxes import Index
 from .geometry import Input
@@ -49,6 +51,46 @@ def region_finder(
     Both layers' transforms count. Along the axes that the marks lack, the region is `within`.
     Shapes lie in the plane in view, on their own slice or else `through` all.
     """
+    find, completed = _finder(viewer, marks, image, level, within, through)
+
+    def region() -> Region:
+        box, mask = find()
+        if not mask.any():
+            raise ValueError(NOTHING_MARKED)
+        return completed(box, mask)
+
+    return region
+
+
+def numbered_regions(
+    viewer: Viewer, marks: Shapes | Labels, image: Image, within: Index
+) -> Callable[[], Iterator[tuple[int, Region]]]:
+    """Like `region_finder`, but with a region for each label, or each shape counted from 1."""
+    find, completed = _finder(viewer, marks, image, 0, within, through=False)
+    is_painted, count = isinstance(marks, Labels), len(marks.data)
+
+    def regions() -> Iterator[tuple[int, Region]]:
+        if is_painted:
+            outer, labels = find(numbered=True)
+            for label, box, mask in labelled_boxes(labels):
+                start = np.array([side.start for side in outer]) + [side.start for side in box]
+                yield label, completed(_box(start, start + mask.shape), mask)
+            return
+        if not count:
+            raise ValueError(NOTHING_MARKED)
+        for n in range(count):
+            with suppress(ValueError):  # a line encloses nothing
+                box, mask = find(only=n)
+                if mask.any():
+                    yield n + 1, completed(box, mask)
+
+    return regions
+
+
+def _finder(
+    viewer: Viewer, marks: Shapes | Labels, image: Image, level: int, within: Index, through: bool
+) -> tuple[Callable[..., tuple[Index, Array]], Callable[[Index, Array], Region]]:
+    """What finds a box and its mask along the marks' axes, and what adds the image's others."""
     shared = min(marks.ndim, image.ndim)
     lacking = image.ndim - shared
     to_image = np.linalg.solve(
@@ -61,26 +103,23 @@ def region_finder(
         labels = marks.data[0] if marks.multiscale else marks.data
         find = partial(_painted, labels, to_image, shape)
     elif isinstance(marks, Shapes) and len(axes) == 2 and axes[0] >= 0:
-        outlines = [
-            _moved(_ellipse(corners) if kind == "ellipse" else corners, to_image)
-            for corners, kind in zip(marks.data, marks.shape_type, strict=True)
+        outlines = {
+            n: _moved(_ellipse(corners) if kind == "ellipse" else corners, to_image)
+            for n, (corners, kind) in enumerate(zip(marks.data, marks.shape_type, strict=True))
             if kind not in ("line", "path")
-        ]
+        }
         find = partial(_drawn, outlines, axes, shape, through)
     else:
         raise ValueError(
             "The region does not fit the image. Use labels with no more axes than the image, or "
             "shapes in the 2-D view."
         )
+    colour = within[image.ndim :]
 
-    def region() -> Region:
-        box, mask = find()
-        if not mask.any():
-            raise ValueError(NOTHING_MARKED)
-        colour = within[image.ndim :]
+    def completed(box: Index, mask: Array) -> Region:
         return Region((*within[:lacking], *box, *colour), mask[..., None] if colour else mask)
 
-    return region
+    return find, completed
 
 
 def _moved(points: Array, matrix: Array) -> Array:
@@ -102,8 +141,12 @@ def _box(start: Array, stop: Array) -> Index:
     return tuple(slice(int(a), int(b)) for a, b in zip(start, stop, strict=True))
 
 
-def _painted(labels: Any, to_image: Array, shape: Sequence[int]) -> tuple[Index, Array]:
-    marked = (np.asarray(labels) != 0).view(np.uint8)
+def _painted(
+    labels: Any, to_image: Array, shape: Sequence[int], numbered: bool = False
+) -> tuple[Index, Array]:
+    """If `numbered`, the mask holds the labels themselves."""
+    labels = np.asarray(labels)
+    marked = (labels != 0).view(np.uint8)
     if not marked.any():
         raise ValueError(NOTHING_MARKED)
     edges = [(axis.start - 0.5, axis.stop - 0.5) for axis in find_objects(marked)[0]]
@@ -111,14 +154,24 @@ def _painted(labels: Any, to_image: Array, shape: Sequence[int]) -> tuple[Index,
     back = np.linalg.inv(to_image)
     offset = _moved(start[None], back)[0]
     mask = affine_transform(
-        marked, back[:-1, :-1], offset, tuple(stop - start), order=0, mode="grid-constant"
+        labels if numbered else marked,
+        back[:-1, :-1],
+        offset,
+        tuple(stop - start),
+        order=0,
+        mode="grid-constant",
     )
-    return _box(start, stop), mask.view(bool)
+    return _box(start, stop), mask if numbered else mask.view(bool)
 
 
 def _drawn(
-    outlines: list[Array], plane: list[int], shape: Sequence[int], through: bool
+    closed: dict[int, Array],
+    plane: list[int],
+    shape: Sequence[int],
+    through: bool,
+    only: int | None = None,
 ) -> tuple[Index, Array]:
+    outlines = [outline for n, outline in closed.items() if only in (None, n)]
     if not outlines:
         raise ValueError(NOTHING_MARKED)
     start, stop = _bounds(np.concatenate(outlines), shape)

@@ -1,0 +1,5 @@
+"""The Check widget."""
+
+from .widget import CheckWidget
+
+__all__ = ["CheckWidget"]
