@@ -93,7 +93,10 @@ class Destripe(Method):
         return (0, y, x)[-len(spacing) :]
 
     def copies(self, ndim: int) -> int:
-        return 2 if self.changing_columns == self.changing_rows == 0 else 20
+        return 2
+
+    def work_planes(self, ndim: int, planes: int, threads: int) -> int:
+        return 0 if self.changing_columns == self.changing_rows == 0 else 24
 
     def start(self, u: Field, grid: Grid) -> Evolution:
         pixels = grid.pixels(u)

@@ -86,8 +86,8 @@ class HotPixels(Switching):
         reach = 1 if self.hits is False else 1 + radiation_hits.REACH
         return (0, reach, reach)[-len(spacing) :]
 
-    def copies(self, ndim: int) -> int:
-        return 3 if self.hits is False else 6
+    def work_planes(self, ndim: int, planes: int, threads: int) -> int:
+        return 0 if self.hits is False else 8
 
     def start(self, u: Field, grid: Grid) -> Evolution:
         out, limits = grid.field(), (float(known(self.margin)), float(self.tolerance))

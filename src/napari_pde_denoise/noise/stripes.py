@@ -17,7 +17,7 @@ from .estimate import noise_level
 
 STRETCHES = 4  # into which the lines are cut, to see whether they agree
 FEWEST_LINES, SHORTEST_LINE = 8, 16
-LEAST_AGREEMENT = 0.1  # the share of the fine variance on which they agree: by chance, 0.02
+LEAST_AGREEMENT = 0.04  # the share of the fine variance on which they agree: by chance, 0.015
 NOTICEABLE = 0.1  # of the noise's deviation
 WINDOW, WINDOW_REACH = 3.0, 10  # px: the Gaussian in which a pixel's surroundings are judged
 SLOPE_WEIGHT = 300  # a slope adds up along a line, while noise averages out
