@@ -25,6 +25,7 @@ EVIDENCE = 0.6  # a rising variance must cut the misfit to this share of a const
 MOST_SATURATED = 4  # pixels of a square
 SPIKY, RARE = 16, 0.1  # a kurtosis that noise has in most squares or in none; a share of squares
 LEAST_KURTOSIS = 0.6  # beyond that of Gaussian and shot noise
+MOST_TEXTURE = 5  # a square counts as no more than this, so that a few sharp edges are no texture
 FAR_BRIGHTER = 10  # times the ordinary variance
 
 
@@ -99,7 +100,9 @@ def _fit(cells: Array) -> Noise | None:
     width = (width_for(alike) if alike > LEAST_CORRELATION else 0.0, width_y, width_x)
     level = float(np.sqrt(scale * expected.mean()))
     floor, gain = curve.floor * scale, curve.gain * scale
-    noise = Noise(level, curve.kind, floor, gain, curve.dark, width)
+    relative = fine / expected
+    texture = float(np.mean(np.minimum(relative / relative[flat].mean(), MOST_TEXTURE)))
+    noise = Noise(level, curve.kind, floor, gain, curve.dark, width, texture=texture)
     return replace(noise, tails=_tails(spikiness[usable], brightness, coarse / expected, noise))
 
 

@@ -36,6 +36,7 @@ class Noise:
     width: tuple[float, float, float] = (0.0, 0.0, 0.0)  # Z, Y, X: see `correlation_kernel`
     band: Band = (1.0, 1.0, 1.0)
     tails: float = 0.0  # 1 / (degrees of freedom - 1) of a Student's t; zero for Gaussian tails
+    texture: float = 1.0  # the power of the finest detail, as a multiple of that in flat squares
     ordinary: float = 0.0  # a variance that only the brightest parts exceed
     brightness: float = 0.0  # the image's mean, but for anything far brighter than the rest
 

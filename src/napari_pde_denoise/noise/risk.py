@@ -49,6 +49,12 @@ class Trials:
         return self.probe.risk(self.results(method))
 
 
+def noise_removed_by(method: Method, sample: Sample) -> float:
+    """The share of the noise's deviation that a resolved method removes where the image is flat."""
+    trials = Trials(sample.estimate(Probe.of_flattest))
+    return max(1 - trials.probe.passed(trials.results(method)), 0)
+
+
 def trial_times(flow: Flow, sample: Sample) -> list[float]:
     """A fraction of a step, then whole numbers of steps that grow by about TIME_RATIO."""
     step = flow.largest_step(sample.spacing)

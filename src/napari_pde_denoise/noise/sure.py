@@ -49,8 +49,25 @@ class Probe:
 
     @classmethod
     def of(cls, sample: Sample, pixels: int = PROBE_PIXELS) -> "Probe":
+        noise = sample.estimate(estimate_noise)
+        return cls._of_tiles(sample, *_representative(sample.estimate(measured), noise, pixels))
+
+    @classmethod
+    def of_flattest(cls, sample: Sample) -> "Probe":
+        """The one small tile that varies least for its noise, and has few holes."""
+        tiles = _tiles(sample.estimate(measured), 0)
+        some = tiles.reshape(len(tiles), -1)[:, :: 1 + 6 * (tiles[0].size > SQUARE**2)]
+        counts = np.count_nonzero(~np.isnan(some), axis=1)
+        whole = np.flatnonzero(counts >= 0.9 * counts.max())
+        flattest = whole[0]
+        if counts.max():
+            noise = sample.estimate(estimate_noise).variance(np.nanmean(some[whole], axis=1))
+            flattest = whole[np.argmin(np.nanvar(some[whole], axis=1) / (noise + 1e-100))]
+        return cls._of_tiles(sample, tiles[[flattest]], np.ones((1, 1, 1, 1)))
+
+    @classmethod
+    def _of_tiles(cls, sample: Sample, patches: Array, shares: Array) -> "Probe":
         noise, quantum = sample.estimate(estimate_noise), sample.estimate(grey_level)
-        patches, shares = _representative(sample.estimate(measured), noise, pixels)
         random, blocks = np.random.default_rng(0), []
         for block, share in zip(sample.blocks(patches), sample.blocks(shares), strict=True):
             blocks.append(_block(block, share, sample.spacing, noise, quantum, random))
@@ -175,14 +192,7 @@ def _representative(patches: Array, noise: Noise, pixels: int) -> tuple[Array, A
     """
     if patches.size <= 1.3 * pixels:
         return patches, np.ones((len(patches), 1, 1, 1))
-    lengths = patches.shape[1:]
-    tile = max(pixels // MOST_TILES, LEAST_TILE if lengths[0] == 1 else LEAST_CUBE)
-    shape = patch_shape(list(lengths), tile)
-    counts = [round(length / size) for length, size in zip(lengths, shape, strict=True)]
-    shape = [length // count for length, count in zip(lengths, counts, strict=True)]
-    cropped = patches[(slice(None), *map(slice, np.multiply(counts, shape)))]
-    cut = cropped.reshape(-1, *np.column_stack([counts, shape]).ravel())
-    tiles = cut.transpose(0, 1, 3, 5, 2, 4, 6).reshape(-1, *shape)
+    tiles = _tiles(patches, pixels // MOST_TILES)
     some = tiles.reshape(len(tiles), -1)[:, ::7]
     variance = np.nan_to_num(noise.variance(some))
     held = np.minimum(variance, noise.ordinary).sum(axis=1) + 1e-300
@@ -194,6 +204,18 @@ def _representative(patches: Array, noise: Noise, pixels: int) -> tuple[Array, A
         order[np.searchsorted(held[order].cumsum(), marks)], return_counts=True
     )
     return tiles[chosen], (times * held[chosen].min() / held[chosen])[:, None, None, None]
+
+
+def _tiles(patches: Array, pixels: int) -> Array:
+    """The patches cut into tiles of about that size, but not too small for a trial."""
+    lengths = patches.shape[1:]
+    tile = max(pixels, LEAST_TILE if lengths[0] == 1 else LEAST_CUBE)
+    shape = patch_shape(list(lengths), tile)
+    counts = [round(length / size) for length, size in zip(lengths, shape, strict=True)]
+    shape = [length // count for length, count in zip(lengths, counts, strict=True)]
+    cropped = patches[(slice(None), *map(slice, np.multiply(counts, shape)))]
+    cut = cropped.reshape(-1, *np.column_stack([counts, shape]).ravel())
+    return cut.transpose(0, 1, 3, 5, 2, 4, 6).reshape(-1, *shape)
 
 
 def _signs(random: np.random.Generator, amplitude: Array, quantum: float) -> Array:

@@ -7,7 +7,6 @@ from ...solver.image.sample import Sample
 from ...solver.method import Family, Method
 from ..across_channels import AcrossChannels
 from ..across_time import AcrossTime
-from ..common.channels import Guided
 from ..destripe import Destripe
 from ..edge_enhancing import EdgeEnhancing
 from ..keep_faint import KeepFaint
@@ -21,21 +20,22 @@ from .wishes import Wishes
 
 __all__ = ["ADVICE", "OFFERS", "Auto"]
 
-TIME_ADVICE, ULTRASOUND_ADVICE = ADVICE["across_time"], ADVICE["ultrasound"]
-
 
 class Auto(Wishes):
     """Diagnoses the noise, and runs what suits it. The outcome is deterministic.
 
     Padding, saturation and lettering are left out, by `LeaveOut`. Impulses go next, by
-    `SaltPepperTV`, `RandomImpulseTV` or `HotPixels`. The rest of the noise is modelled by its
-    variance at each brightness, its spectrum and its tails. With `across_time`, `AcrossTime`
-    follows. Ultrasound then gets `SRAD`.
+    `SaltPepperTV`, `RandomImpulseTV` or `HotPixels`. Then come `Destripe` and `AcrossTime`, if you
+    ask for them.
 
-    Any other plane gets `LearnedDiffusion`, unless a trial shows that it may not suit the network.
-    Such planes, and volumes, get the candidate with the least estimated error (SURE). The
-    candidates are `EdgeEnhancing`; `Gaussian`, if the noise has outliers, or else `PeronaMalik` for
-    a volume; and `LearnedDiffusion` for planes and thick slices.
+    The smoother is `LearnedDiffusion`, or `SRAD` for ultrasound. In a plane with much fine texture
+    or coarse noise, a trial may show that the network does badly. It is then compared with the
+    classical candidates, and the least estimated error (SURE) wins. Those are `EdgeEnhancing`, and
+    `Gaussian` if the noise has outliers. With `learned` off they alone compete, and in a volume
+    without outliers `PeronaMalik` joins them.
+
+    Last, `KeepFaint` puts back the faint spots that smoothing took, and `RicianFloor` follows if
+    you ask for it.
 
     `Result.method` is the ordinary method or `Chain` that ran, and `Result.info["explanation"]`
     says why. The maps are those of that method.
@@ -62,7 +62,7 @@ class Auto(Wishes):
         """The stages that need most memory, of those that it may choose."""
         smoothers: list[Method] = [EdgeEnhancing(), *[LearnedDiffusion()] * self.learned]
         if self.across_channels:
-            smoothers = [AcrossChannels(each) for each in smoothers if isinstance(each, Guided)]
+            smoothers = [AcrossChannels(each) for each in smoothers]
         optional = [
             (self.stripes, Destripe()),
             (self.across_time, AcrossTime()),

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ...noise.risk import noise_removed_by
 from ...solver.compose import Chain
 from ...solver.flow import Flow
 from ...solver.image.sample import Sample
@@ -10,7 +11,6 @@ from ...solver.method import Method
 from ...solver.settings import known
 from ..across_channels import Guide
 from ..across_time import AcrossTime
-from ..common.channels import Guided
 from ..gaussian import Gaussian
 from ..heat import Heat
 from ..keep_faint import KeepFaint
@@ -18,7 +18,7 @@ from ..learned_diffusion import LearnedDiffusion
 from ..rician_floor import RicianFloor
 from ..srad import SRAD
 from .diagnose import Facts, leaving_out
-from .smoothers import least_risky_smoother
+from .smoothers import best_smoother
 from .wishes import Wishes
 
 TIME_FACTOR, ODDS_FACTOR = 4.0, 25.0  # what `smoothing` = 1 does to a flow, and to the network
@@ -100,13 +100,11 @@ def _smoother(
     Several channels get the one that suits their weighted sum.
     """
     mixture = Guide.of(samples, guide if len(samples) > 1 else 0)
-    learned = wishes.learned and (len(samples) == 1 or issubclass(LearnedDiffusion, Guided))
-    method, trials = least_risky_smoother(mixture.sample, learned)
-    method = _adjusted(method, wishes.smoothing)
+    method = _adjusted(best_smoother(mixture.sample, wishes.learned), wishes.smoothing)
     if isinstance(method, Gaussian) and after_frames:
         # The same blur as a flow, which can run for less time where frames were averaged.
         method = Heat(time=known(method.sigma) ** 2 / 2).resolve(mixture.sample)
-    return mixture.steering(method), max(1 - trials.probe.passed(trials.results(method)), 0)
+    return mixture.steering(method), noise_removed_by(method, mixture.sample)
 
 
 def _adjusted(method: Method, smoothing: float) -> Method:

@@ -14,57 +14,40 @@ from ..learned_diffusion import LearnedDiffusion
 from ..perona_malik import PeronaMalik
 
 GLANCE, PLANE_PROBE, VOLUME_PROBE = 1 << 14, 1 << 16, 1 << 17  # pixels that methods are tried on
-DOUBTFUL = 0.35  # a risk, in noise variances, from which the network may be taking detail for noise
-GENTLER = 0.6  # the `smoothing` that is then tried too
-SOME_EXCESS, EXCESS, BLIND_EXCESS = 1.1, 1.5, 3.0  # of what a trial takes, in noise variances
-THICK = 2  # from this spacing on, neighbouring slices are only weakly correlated
-# Beyond these, noise was rare in the network's training, and it must win by a margin.
-MOST_CORRELATION, NARROWEST_BAND, FEWEST_PHOTONS, SHORTEST_SIDE = 0.75, 0.34, 0.5, 16
-HANDICAP = 1.1
+MUCH_TEXTURE, COARSE_NOISE = 1.4, 0.5  # see `Noise.texture`; a correlation between neighbours
+# In variances of the modelled noise:
+LOW_RISK = 0.35
+SOME_EXCESS, CLEAR_EXCESS = 1.1, 1.5  # of what the network takes away
+GENTLER = 0.6  # the network's `smoothing` that is tried beside the usual one
 
 
-def least_risky_smoother(sample: Sample, learned: bool) -> tuple[Method, Trials]:
-    """Also the trials that it was judged by."""
-    planar, familiar = len(sample.spacing) == 2, _is_familiar(sample)
-    learned &= planar or sample.spacing[0] >= THICK * max(sample.spacing[1:])
-    learned &= min(sample.patches.shape[-2:]) >= SHORTEST_SIDE
-    network = LearnedDiffusion().resolve(sample)
-    if learned and planar and familiar:
-        trials = Trials(Probe.of(sample, GLANCE))
-        if method := _network_if_its_risk_is_low(network, sample, trials):
-            return method, trials
-    trials = Trials(Probe.of(sample, PLANE_PROBE if planar else VOLUME_PROBE))
-    found = list(_classical_candidates(sample, trials))
-    if learned:
-        for each in [network, network.replace(smoothing=GENTLER)] if planar else [network]:
-            found.append((each, trials.risk(each) * (1 if familiar else HANDICAP)))
-    return min(found, key=lambda each: each[1])[0], trials
-
-
-def _network_if_its_risk_is_low(
-    with_noise_model: Method, sample: Sample, trials: Trials
-) -> Method | None:
-    """The network, told the noise or left to judge it, unless its trial calls for a comparison."""
-    probe, blind = trials.probe, LearnedDiffusion(noise=0).resolve(sample)
-    taken = probe.noise_taken(trials.results(with_noise_model))
-    # Heavy tails make a fit of the variance low, so then any excess is believed.
-    if taken > (1 if sample.estimate(estimate_noise).tails else EXCESS):
+def best_smoother(sample: Sample, learned: bool) -> Method:
+    """The first row that applies decides."""
+    noise, is_volume = sample.estimate(estimate_noise), len(sample.spacing) == 3
+    if not learned:
+        return _least_risky(sample, [])
+    network, blind = LearnedDiffusion().resolve(sample), LearnedDiffusion(noise=0).resolve(sample)
+    if noise.tails and not noise.gain:  # heavy tails make the fit of a constant variance too low
         return blind
-    if trials.risk(with_noise_model) < DOUBTFUL * probe.variance:
-        return with_noise_model
-    if taken < SOME_EXCESS:
-        return None
-    # The risk counts that excess as error. Blind, it takes irregular texture too, but not so much.
-    return blind if probe.noise_taken(trials.results(blind)) > BLIND_EXCESS else with_noise_model
+    if is_volume or (noise.texture < MUCH_TEXTURE and max(noise.correlation) < COARSE_NOISE):
+        return network
+
+    # The network can take fine texture for noise, and coarse noise for image. A trial tells.
+    trials = Trials(Probe.of(sample, GLANCE))
+    taken = trials.probe.noise_taken(trials.results(network))
+    if taken > CLEAR_EXCESS:  # what it takes has no pattern, so the model is too low
+        return blind
+    if taken > SOME_EXCESS or trials.risk(network) < LOW_RISK * trials.probe.variance:
+        return network
+    return _least_risky(sample, [network, network.replace(smoothing=GENTLER)])
 
 
-def _is_familiar(sample: Sample) -> bool:
-    noise = sample.estimate(estimate_noise)
-    return (
-        max(noise.correlation[1:]) <= MOST_CORRELATION
-        and min(noise.band[1:]) >= NARROWEST_BAND
-        and noise.typical**2 >= FEWEST_PHOTONS * noise.terms.gain**2
-    )
+def _least_risky(sample: Sample, networks: list[Method]) -> Method:
+    """Among the classical candidates and these."""
+    trials = Trials(Probe.of(sample, PLANE_PROBE if len(sample.spacing) == 2 else VOLUME_PROBE))
+    risks = dict(_classical_candidates(sample, trials))
+    risks |= {network: trials.risk(network) for network in networks}
+    return min(risks, key=risks.__getitem__)
 
 
 def _classical_candidates(sample: Sample, trials: Trials) -> Iterator[tuple[Method, float]]:
