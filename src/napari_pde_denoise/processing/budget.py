@@ -96,7 +96,8 @@ class Footprint:
 
     def working(self, stage: Method, shape: Sequence[int], threads: int, deriving: bool) -> int:
         """A stage's work arrays, while it goes through the blocks of an array of that shape."""
-        layout = self.source.layout.over_time() if stage.frame_reach else self.source.layout
+        timed = stage.frame_reach and not deriving
+        layout = self.source.layout.over_time() if timed else self.source.layout
         ndim, pixels = len(layout.grid_spacing), math.prod(shape)
         block = math.prod(layout.block(shape, BATCH_PIXELS))
         joined = len(layout.channels) if stage.joins_channels else 1
@@ -154,7 +155,8 @@ def run_bytes(
 
     def stage_work(stage: Method) -> int:
         share = min(SERIES_PIXELS / pixels, 1) if stage.frame_reach else 1  # it goes in tiles
-        return round(share * footprint.working(stage, shape, threads, maps > 0))
+        deriving = footprint.working(stage, shape, threads, True) if maps and stage.derived else 0
+        return max(round(share * footprint.working(stage, shape, threads, False)), deriving)
 
     # Each block has its image, the one that a stage looks back to, and its maps, between stages.
     waiting = (len(stages) > 1 or bool(stages[0].frame_reach)) * (item + recorded) + item * any(

@@ -5,15 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .execution.in_memory import derive_in_memory
-from .execution.program import IMAGE, Program
-from .grid import Array, Field, Grid, Mesh, Spacing
-from .image.boxes import whole
-from .image.source import Source
+from .execution.program import Program
+from .grid import Field, Grid, Mesh, Spacing
 from .map import Map
 from .method import Evolution, Method
 from .passes import Pass, run_passes
-from .plan import Plan
 from .stencils.differences import ONE, axes_at, columns, slope_squared
 from .stencils.jit import kernel
 
@@ -22,7 +18,7 @@ class Maps(Mapping[str, Any]):
     """Recorded maps as they are; derived ones from `derive(name)`, once."""
 
     def __init__(
-        self, program: Program | Plan, records: Mapping[str, Any], derive: Callable[[str], Any]
+        self, program: Program, records: Mapping[str, Any], derive: Callable[[str], Any]
     ) -> None:
         declared = program.maps
         self._names = [name for name in declared if name in records or not declared[name].recorded]
@@ -47,13 +43,6 @@ class Maps(Mapping[str, Any]):
 
     def __repr__(self) -> str:
         return f"Maps({', '.join(self._names)})"
-
-
-def derive_whole(name: str, result: Source, plan: Plan, records: Mapping[str, Array]) -> Array:
-    """A method's own map, for an image that it denoised earlier."""
-    program = Program(result, plan, np.dtype(result.data.dtype))
-    outputs = {IMAGE: result.data, **records}
-    return derive_in_memory(program, program.deriving(name), outputs, whole(result.layout.shape))
 
 
 class _GradientMagnitude(Method):
