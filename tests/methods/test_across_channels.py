@@ -65,7 +65,7 @@ def test_the_guide_comes_out_as_it_would_alone(method):
     assert_allclose(together.diffusivity[0], alone.diffusivity, atol=2e-3)
 
 
-@pytest.mark.parametrize("method", [*EXACT, *CAPPED], ids=names)
+@pytest.mark.parametrize("method", [*EXACT, *CAPPED, pde.LearnedDiffusion()], ids=names)
 def test_every_channel_is_the_same_linear_function_of_itself(method):
     (a, b), clean = two_stains()
     image = np.stack([a, b, 3 * a - 2 * b, np.full_like(a, 7)])
@@ -80,7 +80,7 @@ def test_every_channel_is_the_same_linear_function_of_itself(method):
 
 
 @pytest.mark.parametrize("radius", [1.5, 4])
-@pytest.mark.parametrize("kind", [pde.PeronaMalik, pde.Gaussian])
+@pytest.mark.parametrize("kind", [pde.Auto, pde.PeronaMalik, pde.Gaussian])
 def test_small_objects_keep_their_ratio(kind, radius):
     image, inside = vesicles(radius)
     together = run(image, pde.AcrossChannels(kind())).image
@@ -100,6 +100,27 @@ def test_channels_count_by_their_signal_over_their_noise():
     (weights,) = run(image, pde.AcrossChannels(FLOW)).method.weights
     assert weights[0] / weights[1] == pytest.approx(4, rel=0.25)
     assert weights[2:] == (0, 0)
+
+
+def test_many_noisy_copies_do_better_together_than_apart():
+    """Their sum is clean, and what suits it would leave each of them noisy."""
+    clean = shapes((96, 96))
+    image = with_gaussian(np.stack([clean] * 12), 40)
+    for method in (pde.LearnedDiffusion(), pde.PeronaMalik()):
+        apart, together = (
+            run(image, m).image - clean for m in (method, pde.AcrossChannels(method))
+        )
+        assert np.mean(together**2) < 0.9 * np.mean(apart**2)
+
+
+def test_a_faint_spot_is_kept_in_a_channel_that_hardly_counts():
+    noise = np.random.default_rng(0).normal(0, 10, (2, 192, 192))
+    image = noise + np.stack([shapes((192, 192)), np.full((192, 192), 50)])
+    spots = np.exp(-(np.hypot(*(np.indices((192, 192)) % 64 - 32)) ** 2) / (2 * 1.5**2))
+    spots *= 7 * 10 / np.sqrt(np.sum(spots**2) / 9)  # each stands seven deviations out
+    with_spots = run(image + np.stack([0 * spots, spots]), pde.Auto(across_channels=True))
+    change = with_spots.image[1] - run(image, with_spots.recipe).image[1]
+    assert np.sum(change * spots) / np.sum(spots**2) > 0.6
 
 
 def test_the_unit_of_one_channel_changes_no_other():

@@ -20,6 +20,9 @@ from .common.channels import Guided, Guides
 
 SETTING = "across_channels"  # by which Auto, and stages like it, join the channels themselves
 EDGE_SETTINGS = ("contrast", "weight")  # those that the magnitude of the gradient is compared with
+# Settings that suit the sum smooth too little for the channels, which are noisier. Each grows with
+# this power of the sum's advantage in signal to noise. The powers were fitted on synthetic images.
+STRENGTH_POWERS = {"smoothing": 1.0, "time": 0.5, "weight": 0.4, "sigma": 0.25}
 
 
 class AcrossChannels(Wrapper):
@@ -31,7 +34,7 @@ class AcrossChannels(Wrapper):
     The conductance comes from a sum of the channels, each weighted by its signal over its noise
     variance. The classical methods also look at up to two principal components of what that sum
     misses, and add up the squared gradients. The method's unset settings are estimated on the sum,
-    and those that you give are in its units.
+    and then raised to suit the channels, which are noisier. Those that you give are in its units.
 
     It steers learned diffusion, Perona-Malik, the tensor methods and the total-variation methods.
     A linear filter gets the same settings in every channel. Impulse filters, and stages that only
@@ -120,7 +123,9 @@ class AcrossChannels(Wrapper):
             return method.replace(**{SETTING: True}).decide_channels(samples, self.guide)
         mixture = Guide(samples, self.guide, self.weights)
         resolved, findings = method.decide(mixture.sample)
-        given = [name for name, value in method if value is not None]
+        given = [
+            s.name for s in method.settings() if s.estimated and getattr(method, s.name) is not None
+        ]
         return [(mixture.steering(resolved, given), findings)] * len(samples)
 
     def outcomes(self) -> tuple[Method, ...]:
@@ -184,18 +189,22 @@ class Guide:
 
     def steering(self, method: Method, fixed: Collection[str] = ()) -> Method:
         """A method that was resolved on `sample`, for all channels. `fixed` settings were given."""
-        if not isinstance(method, Guided) or len(self.samples) == 1:
+        if len(self.samples) == 1:
             return method
-        rows = [self.weights]
-        compared = [name for name in EDGE_SETTINGS if name in type(method).model_fields]
-        if compared and not self.given and self.channel is None:
-            noise = self.sample.estimate(estimate_noise)
-            components, rise = self._covariances.components(self.weights, noise)
-            rows += components
-            estimated = (name for name in compared if name not in fixed)
-            method = method.replace(**{name: rise * getattr(method, name) for name in estimated})
-        weights = self.given or tuple(tuple(row.tolist()) for row in rows)
-        return AcrossChannels(method, guide=self.channel, weights=weights)
+        rows = list(self.given or [self.weights])
+        if not self.given and self.channel is None:
+            advantage = self._covariances.advantage(self.weights)
+            factors = {name: advantage**power for name, power in STRENGTH_POWERS.items()}
+            if isinstance(method, Guided) and any(hasattr(method, name) for name in EDGE_SETTINGS):
+                noise = self.sample.estimate(estimate_noise)
+                components, rise = self._covariances.components(self.weights, noise)
+                rows += components
+                factors |= {name: rise * factors.get(name, 1) for name in EDGE_SETTINGS}
+            scaled = (factors.keys() & type(method).model_fields.keys()) - set(fixed)
+            method = method.replace(**{n: factors[n] * getattr(method, n) for n in scaled})
+        if not isinstance(method, Guided):
+            return method
+        return AcrossChannels(method, guide=self.channel, weights=np.array(rows).tolist())
 
     @cached_property
     def _covariances(self) -> Covariances:

@@ -52,6 +52,21 @@ class Covariances:
         weights = next(each for each in choices if each.any()) / self.deviations
         return weights / weights.sum()
 
+    def advantage(self, weights: Array) -> float:
+        """The weighted sum's signal over its noise, as a multiple of a typical channel's.
+
+        It is 1 for unrelated channels, and the root of their number for equal ones.
+        """
+        mixture, ratios = weights * self.deviations, self.signal_to_noise
+        noise, signal = (
+            mixture @ self.noise @ mixture,
+            mixture @ (self.edges - self.noise) @ mixture,
+        )
+        if not (ratios.any() and noise > 0):
+            return 1.0
+        typical = np.average(ratios**2, weights=ratios)  # so that empty channels do not count
+        return float(np.sqrt(np.clip(signal / noise / typical, 1, np.count_nonzero(ratios))))
+
     def components(self, weights: Array, noise: Noise) -> tuple[list[Array], float]:
         """Further mixtures, for the edges that the weighted sum misses; `noise` is that sum's.
 
