@@ -247,7 +247,7 @@ class _Significance(Method):
         return (across, within, within)[-len(spacing) :]
 
     def copies(self, ndim: int) -> int:
-        return 20
+        return 17
 
     def start(self, u: Field, grid: Grid) -> Evolution:
         change = Change.on_grid(u, grid, self.noise)

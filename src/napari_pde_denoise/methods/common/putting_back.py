@@ -8,6 +8,7 @@ import numpy as np
 
 from ...noise.detection.bands import (
     Band,
+    Coverage,
     Filtered,
     bands_in_space,
     bands_in_time,
@@ -74,10 +75,11 @@ def put_back(changes: Sequence[Change], rule: Rule, caution: float = 0.0) -> lis
     ratios stay. `caution` raises every threshold by that many deviations.
     """
     bands = rule.bands
-    views = enumerate(
-        zip(*(responses(change, bands, rule.in_objects) for change in changes), strict=True)
-    )
-    found = Findings.joined([part for n, seen in views for part in _find(n, seen, rule, caution)])
+    views = [responses(change, bands, rule.in_objects) for change in changes]
+    # Each band's responses are let go before the next band's are made.
+    by_band = (_find(n, [next(view) for view in views], rule, caution) for n in range(len(bands)))
+    found = Findings.joined([part for parts in by_band for part in parts])
+    del views
     share = unexplained(found, bands, _rivals(bands))
     found, share = found[share > 0], share[share > 0]
     if not len(found):
@@ -102,7 +104,7 @@ def _smoothed_residual(change: Change, put_back: Array) -> Array:
     residual = change.noise.normalised(change.before - change.after - put_back)
     if change.missing is not None:
         residual[change.missing] = 0
-    smoothed = Filtered(residual, 1, Filtered.covered(change.missing, 1)).blurred(OUTLINE)
+    smoothed = Filtered(residual, 1, Coverage.of(change.missing, 1)).blurred(OUTLINE)
     return change.noise.terms.sigma * smoothed.astype(put_back.dtype)
 
 
@@ -135,8 +137,9 @@ def _worth_keeping(seen: Response, rule: Rule, lowest: float) -> tuple[tuple[Arr
     """
     size = np.abs(seen.lost)
     likely = size > rule.lost_deviations[0] * seen.deviation
-    size += np.abs(seen.kept)
-    likely &= size > lowest * seen.deviation
+    both = size + np.abs(seen.kept)
+    likely &= both > lowest * seen.deviation
+    likely &= size > rule.lost_share[0] * both
     where = np.unravel_index(np.flatnonzero(likely), likely.shape)
     lost = seen.lost[where]
     sign, size = np.sign(lost), np.abs(lost)

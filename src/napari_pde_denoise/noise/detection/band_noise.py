@@ -7,7 +7,7 @@ import numpy as np
 
 from ...solver.grid import Array
 from ..model import Terms
-from .bands import WIDTHS, Band, Filtered, border_factors, power_sum
+from .bands import WIDTHS, Band, Coverage, border_factors, power_sum
 from .cells import pooled, spread
 
 LARGEST = 1e9  # deviations: values are cut off here, so that their squares fit float32
@@ -52,7 +52,7 @@ class BandNoise:
         """The deviation of a band's response, where the finest detail has a deviation of one."""
         return self.spectrum_at(band.width) * math.sqrt(power_sum(band, 2))
 
-    def deviation(self, band: Band, level: Array, coverage: Filtered | None = None) -> Array:
+    def deviation(self, band: Band, level: Array, coverage: Coverage | None = None) -> Array:
         """Of a band's response, where the finest detail has the deviation `level`.
 
         It is higher beside borders and holes, and infinite in holes.

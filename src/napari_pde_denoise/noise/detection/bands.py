@@ -134,40 +134,34 @@ def border_factors(band: Band, shape: Sequence[int]) -> list[Array]:
 class Filtered:
     """A float32 (planes, rows, columns) image at one stride, and what the filters make of it."""
 
-    def __init__(self, values: Array, stride: int, coverage: "Filtered | None" = None) -> None:
-        """If it has holes, the values are zero there, and `coverage` is from `Filtered.covered`."""
+    def __init__(self, values: Array, stride: int, coverage: "Coverage | None" = None) -> None:
+        """If it has holes, the values are zero there."""
         values = binned(values, stride)
         self._grid = Grid(values.shape, PLANE, values.dtype)
         self._field, self._stride, self._coverage = self._grid.pack(values), stride, coverage
-        self._known: dict[float, Field] = {}
-
-    @classmethod
-    def covered(cls, missing: Array | None, stride: int) -> "Filtered | None":
-        """The image that is one where there is a measurement. None if there are no holes."""
-        return None if missing is None else cls((~missing).astype(np.float32), stride)
+        self._planar: dict[tuple[float, float], Field] = {}  # the last, which the next may share
 
     def blurred(self, sigma: float) -> Array:
         """The Gaussian mean of the measured pixels, within each plane."""
         return self._grid.pixels(self._blurred(sigma))
 
     def response(self, band: Band) -> Array:
-        # Blurs that this band does not need are let go, to bound the memory.
-        self._known = {s: f for s, f in self._known.items() if s in (band.width, band.surround)}
-        field = self._blurred(band.width) - self._blurred(band.surround)
-        if self._coverage and (band.depth or band.baseline):
-            field *= self._coverage._field > 0
-        result = self._across(field, band.depth)
+        if (sigmas := (band.width, band.surround)) not in self._planar:
+            self._planar.clear()
+            field = self._planar[sigmas] = self._blurred(band.width)
+            field -= self._blurred(band.surround)
+            if self._coverage and (band.depth or band.baseline):
+                field *= self._coverage._field > 0
+        result = self._across(self._planar[sigmas], band.depth)
         if band.baseline:
-            result = result - self._across(field, band.baseline)
+            result = result - self._across(self._planar[sigmas], band.baseline)
         return self._grid.pixels(result)
 
     def _blurred(self, sigma: float) -> Field:
-        if sigma not in self._known:
-            taps = _taps(sigma / self._stride)
-            self._known[sigma] = smoothed(self._field, taps, self._grid)
-            if self._coverage:
-                self._known[sigma] /= np.maximum(self._coverage._blurred(sigma), 1e-3)
-        return self._known[sigma]
+        field = smoothed(self._field, _taps(sigma / self._stride), self._grid)
+        if self._coverage:
+            field /= self._coverage._blurred(sigma)
+        return field
 
     def _across(self, field: Field, sigma: float) -> Field:
         """Each plane is taken for one long row, so that the 2-D kernel serves."""
@@ -177,6 +171,25 @@ class Filtered:
         grid = Grid((1, len(rows), rows.shape[1] - 2), PLANE, rows.dtype)
         taps = _taps(sigma)[0], np.empty(0)
         return smoothed(rows, taps, grid).reshape(field.shape)
+
+
+class Coverage(Filtered):
+    """The image that is one where there is a measurement. It remembers one band's two blurs."""
+
+    def __init__(self, missing: Array, stride: int) -> None:
+        super().__init__((~missing).astype(np.float32), stride)
+        self._recent: dict[float, Field] = {}
+
+    @classmethod
+    def of(cls, missing: Array | None, stride: int) -> "Coverage | None":
+        return None if missing is None else cls(missing, stride)
+
+    def _blurred(self, sigma: float) -> Field:
+        if sigma not in self._recent:
+            self._recent = dict(list(self._recent.items())[-1:])
+            field = super()._blurred(sigma)
+            self._recent[sigma] = np.maximum(field, 1e-3, out=field)
+        return self._recent[sigma]
 
 
 def by_stride(bands: Sequence[Band]) -> Iterator[tuple[int, list[Band]]]:

@@ -18,7 +18,17 @@ from ..estimate import estimate_noise
 from ..flat_areas import measured
 from ..model import Noise, Terms
 from .band_noise import SURROUNDINGS, BandNoise, finest_detail, has_detail, local_variance
-from .bands import PLANAR_BANDS, WIDTHS, Band, Filtered, bands_in_space, binned, by_stride, weights
+from .bands import (
+    PLANAR_BANDS,
+    WIDTHS,
+    Band,
+    Coverage,
+    Filtered,
+    bands_in_space,
+    binned,
+    by_stride,
+    weights,
+)
 
 SQUARE = 12  # widths: the side of the squares that are judged quiet or not
 QUIET = 2.5  # times the lowest tenth of the squares' energies: noise alone stays below it
@@ -90,7 +100,7 @@ def _squares(
     missing = holes if (holes := np.isnan(values)).any() else None
     if missing is not None:
         values[missing] = 0
-    coverage = Filtered.covered(missing, 1)
+    coverage = Coverage.of(missing, 1)
     image, counted = Filtered(values, 1, coverage), has_detail(values.shape, missing)
     modelled = noise.variance(image.blurred(SURROUNDINGS))
     variance = local_variance(counted * finest_detail(values) ** 2, modelled, counted)
@@ -98,7 +108,7 @@ def _squares(
     yield from (_cut(each, SQUARE) for each in (sharpness / level, level))
     for stride, same in by_stride(bands):
         if stride > 1:
-            coverage = Filtered.covered(missing, stride)
+            coverage = Coverage.of(missing, stride)
             image = Filtered(values, stride, coverage)
         level = np.sqrt(binned(variance, stride))
         for band in same:

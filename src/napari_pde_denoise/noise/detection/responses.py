@@ -8,7 +8,7 @@ import numpy as np
 
 from ...solver.grid import Array, Field, Grid
 from .band_noise import SURROUNDINGS, BandNoise, finest_detail, has_detail, local_variance
-from .bands import Band, Filtered, binned, by_stride, radius
+from .bands import Band, Coverage, Filtered, binned, by_stride, radius
 from .cells import CELL
 
 SPOT = 1.5  # px: the Gaussian over which a place's own brightness is taken
@@ -70,28 +70,17 @@ def responses(change: Change, bands: Sequence[Band], own_noise: bool = False) ->
 
     With `own_noise`, a place that is brighter than those is judged against its own shot noise.
     """
-    noise, view = change.noise, _View(change, own_noise)
-    variance = view.raised(view.variance, PATCH)
-    narrow_level = np.sqrt(view.raised(variance, SPIKE))
-    residual, result, kept, coverage, share = (
-        view.residual,
-        view.result,
-        view.kept,
-        view.coverage,
-        view.share,
-    )
-    del view
-    for stride, same in by_stride(bands):
-        if stride > 1:
-            coverage = Filtered.covered(change.missing, stride)
-            kept = Filtered(result, stride, coverage)
-        lost, level = Filtered(residual, stride, coverage), np.sqrt(binned(variance, stride))
-        averaged = np.float32(1) if share is None else binned(share, stride)
+    noise, scales = change.noise, _View(change, own_noise).scales(bands)
+    while scales:
+        same, lost, kept, coverage, level, narrow_level, averaged = scales.pop(0)
         for band in same:
-            own_level = narrow_level if band.width < SPOT else level
-            deviation = noise.deviation(band, own_level, coverage)
-            widening = np.broadcast_to(noise.widening(band) * averaged, level.shape)
-            yield Response(band, lost.response(band), kept.response(band), deviation, widening)
+            yield Response(
+                band,
+                lost.response(band),
+                kept.response(band),
+                noise.deviation(band, narrow_level if band.width < SPOT else level, coverage),
+                np.broadcast_to(noise.widening(band) * averaged, level.shape),
+            )
 
 
 def noise_variance(change: Change) -> Array:
@@ -109,7 +98,7 @@ class _View:
         self.result = noise.normalised(after, noise.terms.dark)
         if missing is not None:
             self.residual[missing] = self.result[missing] = 0
-        self.coverage = Filtered.covered(missing, 1)
+        self.missing, self.coverage = missing, Coverage.of(missing, 1)
         self.kept = Filtered(self.result, 1, self.coverage)
         modelled = noise.variance(self.kept.blurred(SURROUNDINGS))
         if own_noise:
@@ -122,6 +111,7 @@ class _View:
         limit = KEPT_DETAIL * np.sqrt(modelled)
         energy = np.maximum(np.minimum(finest_detail(self.result), limit), -limit)
         energy += finest_detail(self.residual)
+        del limit
         counted = has_detail(energy.shape, missing)
         energy *= energy * counted
         self.variance = local_variance(energy, modelled, counted)
@@ -131,6 +121,37 @@ class _View:
         # What roughness adds is white, while a variance stands for noise of the image's spectrum.
         self._whiteness = 1 / max(noise.spectrum[0], 1) ** 2
 
-    def raised(self, variance: Array, by: Roughness) -> Array:
-        excess = np.maximum(self._energy.blurred(by.window) - by.chance * variance, 0)
-        return variance + by.rate * self._whiteness * excess
+    def scales(self, bands: Sequence[Band]) -> list["_Scale"]:
+        """All that the bands need, so that the rest can be let go."""
+        variance = self._raised(self.variance, PATCH)
+        narrow_level = np.sqrt(self._raised(variance, SPIKE))
+        del self.variance, self._energy
+        scales = []
+        for stride, same in by_stride(bands):
+            coverage, kept, level = self.coverage, self.kept, np.sqrt(binned(variance, stride))
+            if stride > 1:
+                coverage, narrow_level = Coverage.of(self.missing, stride), level
+                kept = Filtered(self.result, stride, coverage)
+            lost = Filtered(self.residual, stride, coverage)
+            averaged = np.float32(1) if self.share is None else binned(self.share, stride)
+            scales.append(_Scale(same, lost, kept, coverage, level, narrow_level, averaged))
+        return scales
+
+    def _raised(self, variance: Array, by: Roughness) -> Array:
+        excess = self._energy.blurred(by.window) - by.chance * variance
+        np.maximum(excess, 0, out=excess)
+        excess *= by.rate * self._whiteness
+        excess += variance
+        return excess
+
+
+class _Scale(NamedTuple):
+    """A view at one stride."""
+
+    bands: list[Band]
+    lost: Filtered
+    kept: Filtered
+    coverage: Coverage | None
+    level: Array  # the deviation of the finest detail
+    narrow_level: Array  # the same, raised around spikes
+    averaged: Any  # the share of the noise's variance that averaging over frames left
