@@ -2,7 +2,7 @@
 
 python scripts/check_install.py wheel|sdist|git [REQUIREMENT ...]
 
-The requirements choose Qt and pin others, as in `wheel PySide6 napari==0.6.6`. By default, PyQt6.
+The requirements choose Qt and pin others, as in `wheel PySide6 napari==0.9.0`. By default, PyQt6.
 """
 
 import subprocess
