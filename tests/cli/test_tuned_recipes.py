@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from files.examples import names_in, write_slices
+from files.examples import names_in, write_dicom, write_slices
 
 import napari_pde_denoise as pde
 from napari_pde_denoise.files import ImageFile, read, read_recipe, write
@@ -134,6 +134,17 @@ def test_a_resumed_batch_notices_another_recipe(command, folder, first, second, 
     assert (Path("out/calm.tif").read_bytes() != before) == bool(difference)
 
 
+def test_only_a_stack_that_names_no_axes_takes_the_recipes(command):
+    stack = np.stack([with_noise(5)[:20, :24]] * 5)
+    write("named.tif", ImageFile(stack, "ZYX"))
+    np.save("bare.npy", stack)
+    np.save("colour.npy", stack[:3].transpose(1, 2, 0))
+    pde.Recipe(pde.Gaussian(sigma=1), "TYX").save("r.json")
+    command("run named.tif bare.npy colour.npy -o out --recipe r.json --estimate-anew --format tif")
+    axes = {path.stem: read_recipe(path).axes for path in Path("out").iterdir()}
+    assert axes == {"named": "ZYX", "bare": "TYX", "colour": "YXS"}
+
+
 def test_an_output_that_records_only_its_filled_in_recipe_is_compared_by_that(command, folder):
     result = pde.denoise(with_noise(5), pde.PeronaMalik(time=1), dtype="uint16")
     write("out/calm.tif", ImageFile(result.image, "YX"), result.recipe)
@@ -207,6 +218,15 @@ def test_the_check_is_printed_and_logged(command, options):
     assert ("found structure removed" in row["check"], row["check"] in printed) == (True, True)
     assert (1 <= int(row["check_places"]) <= 3, float(row["check_strongest"]) > 10) == (True, True)
     assert "structure" not in command(f"{line} --no-check").out
+
+
+def test_no_output_replaces_a_slice_of_another_input(command):
+    first, *_ = write_slices(Path("ct"), np.stack([with_noise(5)[:8, :9]] * 3))
+    first = first.rename("ct/a.dcm")
+    before = first.read_bytes()
+    write_dicom(Path("a.dcm"), with_noise(5)[:8, :9])
+    done = command(f"run a.dcm ct -o ct --format dcm --overwrite {BLUR}")
+    assert ("is an input" in done.err, done.out, first.read_bytes()) == (True, "", before)
 
 
 def test_dicom_goes_back_as_dicom_on_request(command):

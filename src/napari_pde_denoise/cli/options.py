@@ -146,21 +146,15 @@ def parsed_padding(text: str | None) -> tuple[float, ...] | None:
     return () if text.lower() == "none" else parsed_numbers(text, "--padding")
 
 
-def chosen_recipe(
-    text: str, portable: bool = False, estimate_anew: bool = False
-) -> "Recipe | Method":
+def chosen_recipe(text: str, before_estimates: bool = False) -> "Recipe":
     """From a path, or from the JSON itself."""
     from ..files.reading import read_recipe
-    from ..processing.carry_over import as_asked, without_estimates
+    from ..processing.carry_over import as_asked
     from ..solver.recipe import Recipe
 
     if text.lstrip().startswith("{"):
-        recipe = Recipe.from_json(text)
-    else:
-        recipe = (as_asked if estimate_anew else read_recipe)(Path(text).expanduser())
-    if estimate_anew:
-        return without_estimates(recipe)
-    return recipe.portable() if portable else recipe
+        return Recipe.from_json(text)
+    return (as_asked if before_estimates else read_recipe)(Path(text).expanduser())
 
 
 def overridden(image: "ImageFile", axes: str | None, spacing: str | None) -> "ImageFile":

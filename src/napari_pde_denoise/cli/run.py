@@ -71,7 +71,7 @@ def run(
             "",
             METHOD_PANEL,
             "Keep what was chosen in the recipe, and estimate the rest, such as the noise, for "
-            "each file. This includes --portable.",
+            "each file. Files keep their own spacing and type, and any axes that they name.",
         ),
     ] = False,
     axes: AxesOption = None,
@@ -168,10 +168,13 @@ def run(
     With no method, the noise is diagnosed and one is chosen. Each output carries its recipe.
     """
     from ..files.memory_limit import parsed_bytes
-    from ..processing.batch import find
+    from ..processing.batch import files_of, find
+    from ..processing.carry_over import without_estimates
     from ..processing.jobs import Batch
     from ..processing.log import Log
     from ..solver.execution.threads import set_threads
+    from ..solver.method import Method
+    from ..solver.recipe import Recipe
     from .account import run_batch
 
     if recipe is not None and (method or settings or preset or guide is not None):
@@ -185,10 +188,16 @@ def run(
         raise ValueError(f"--series takes a number from 0, or all, not {series!r}.")
     if threads is not None:
         set_threads(threads)
+    given = None if recipe is None else chosen_recipe(recipe, estimate_anew)
+    chosen: Method | Recipe
+    if given is None:
+        chosen = guided(chosen_method(method, settings, preset), guide)
+    elif estimate_anew:
+        chosen = without_estimates(given)
+    else:
+        chosen = given.portable() if portable else given
     batch = Batch(
-        guided(chosen_method(method, settings, preset), guide)
-        if recipe is None
-        else chosen_recipe(recipe, portable, estimate_anew),
+        chosen,
         axes,
         None if spacing is None else parsed_numbers(spacing, "--spacing"),
         parsed_padding(padding),
@@ -200,11 +209,12 @@ def run(
         compression,
         redo_changed,
         check=not no_check,
+        fallback_axes=given.axes if given and estimate_anew else None,
     )
     number = int(series) if series and series != "all" else None
     output = output.expanduser()
     found = find(inputs, number, series == "all", stack, output)
     suffix = suffix and "." + suffix.lower().removeprefix(".")
-    table = None if log is None else Log(log.expanduser(), overwrite)
+    table = None if log is None else Log(log.expanduser(), overwrite, files_of(found.items))
     if not run_batch(batch, found, output, suffix, scheduler, table):
         raise typer.Exit(1)

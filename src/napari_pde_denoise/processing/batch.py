@@ -27,6 +27,7 @@ from ..files.guard import Guard, exists
 from ..files.image import ImageFile
 from ..files.reading import Unreadable, describe, reading, stored_recipe
 from ..files.stacks import checked_axis, planes_in
+from ..files.writing import DICOM_SUFFIXES
 from .outputs import map_path
 
 
@@ -233,9 +234,17 @@ def _suffix_for(item: Item) -> str:
     return ".tif"
 
 
+def files_of(items: Sequence[Item]) -> list[Path]:
+    """What the items are read from, as far as an output could have the same name."""
+    paths = list(dict.fromkeys(path for item in items for path in (item.path, *item.parts)))
+    series = {item.path for item in items if item.path.is_dir() and not item.stack}
+    slices = (path for folder in series for path in folder.iterdir())
+    return paths + [path for path in slices if path.suffix.lower() in DICOM_SUFFIXES]
+
+
 def check_destinations(items: Sequence[Item], paths: Sequence[Path], maps: Sequence[str]) -> None:
     """Refuse to touch an input, or to write one file twice, whatever else is allowed."""
-    guard = Guard(path for item in items for path in (item.path, *item.parts))
+    guard = Guard(files_of(items))
     claimed: dict[str, Item] = {}
     for item, main in zip(items, paths, strict=True):
         for path in (main, *(map_path(main, name) for name in maps)):

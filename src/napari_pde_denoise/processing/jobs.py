@@ -29,7 +29,7 @@ from .outputs import ALL, Outputs, map_path
 from .remarks import Remark
 from .resuming import difference, stored_recipes
 from .streaming import write_denoised
-from .tailoring import blending, reconciled, tailored
+from .tailoring import blending, reconciled, tailored, with_fallback_axes
 
 Update = Callable[..., None]  # takes a job's fields that have changed
 
@@ -82,6 +82,7 @@ class Batch:
     compression: str | None = None  # of TIFF, or "none"; by default each input's own
     redo_changed: bool = False  # with `skip_existing`: replace outputs made with another recipe
     check: bool = True  # whether to search what each run removed for structure
+    fallback_axes: str | None = None  # for a stack that does not name its own
 
     def __post_init__(self) -> None:
         """A mistake in an option is reported once, and not for every file."""
@@ -227,6 +228,8 @@ class Batch:
             image = image.with_axes(self.axes)
             same = recipe.axes in (None, image.axes)
             recipe = replace(recipe, axes=None, spacing=recipe.spacing if same else None)
+        elif self.fallback_axes:
+            image = with_fallback_axes(image, self.fallback_axes)
         blended = blending(image, recipe)
         if self.spacing is not None:
             image, recipe = reconciled(image, replace(recipe, spacing=None))

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..files.drafts import check_free, write_text
+from ..files.guard import Inputs
 from ..files.spreadsheet import csv_text
 from ..files.writing import installed_version
 from .jobs import Batch, Job, Status
@@ -30,11 +31,11 @@ Row = dict[str, Any]
 class Log:
     """A resumed batch adds to its log. A skipped file keeps the row from when it was written."""
 
-    def __init__(self, path: Path, overwrite: bool = False) -> None:
+    def __init__(self, path: Path, overwrite: bool = False, inputs: Inputs = ()) -> None:
         """With `overwrite`, it may replace a table that is not a log."""
         if path.suffix.lower() != ".csv":
             raise ValueError(f"The log is a table. End its name in .csv, unlike {path.name}.")
-        check_free(path, overwrite or is_log(path))
+        check_free(path, overwrite or is_log(path), inputs)
         self.path = path
         self._new: dict[str, Row] = {}  # by output, since the last saving
         self._saved = time.monotonic()

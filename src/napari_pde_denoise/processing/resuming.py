@@ -30,8 +30,8 @@ def difference(image: ImageFile, wanted: Recipe, made: Recipe, asked: Recipe | N
         return in_words((asked or made).method)
     if made.axes != wanted.axes:
         return f"the axes {made.axes}"
-    spacings = (Layout.of(image.shape, each.axes, each.spacing) for each in (wanted, made))
-    if not np.allclose(*(layout.grid_spacing for layout in spacings), rtol=1e-3):
+    new, old = (Layout.of(image.shape, each.axes, each.spacing) for each in (wanted, made))
+    if not np.allclose(new.grid_spacing, old.grid_spacing, rtol=1e-3):
         return f"the spacing {made.spacing}"
     own = np.uint8 if image.data.dtype == np.bool_ else image.data.dtype
     if made.dtype != np.dtype(wanted.dtype or own).name:

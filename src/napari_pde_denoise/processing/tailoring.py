@@ -36,6 +36,16 @@ def _for_ultrasound(stage: Method) -> Method:
     return stage.replace(ultrasound=True) if undecided else stage
 
 
+def with_fallback_axes(image: ImageFile, axes: str) -> ImageFile:
+    """A stack that does not name its axes takes those of the image that a recipe was made on."""
+    alike = len(axes) == len(image.axes) and axes.endswith("YX") and image.axes.endswith("YX")
+    if not (image.axes_guessed and alike) or axes == image.axes:
+        return image
+    image = image.with_axes(axes)
+    remark = f"The file does not name its axes; took the recipe's {axes}."
+    return replace(image, remarks=(*image.remarks, remark))
+
+
 def blending(image: ImageFile, recipe: Recipe) -> str | None:
     """A warning, if the recipe's axes smooth across what the file calls channels or frames."""
     if image.axes_guessed or len(recipe.axes or "") != len(image.axes):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
-from files.examples import write_slices
+from files.examples import write_dicom, write_slices
 from napari.components import ViewerModel
 from napari.layers._layer_actions import _split_stack
 from numpy.testing import assert_allclose, assert_array_equal
@@ -140,6 +140,18 @@ def test_all_channels_are_saved_as_they_look(viewer, widget, run, noisy, save, t
     assert QApplication.clipboard().text() == pde.methods_text(path)
 
 
+def test_one_of_joined_channels_keeps_the_recipe_of_all(viewer, widget, run, quick, tmp_path):
+    data = np.random.default_rng(0).poisson(2, (2, 40, 48)).astype(np.uint16)
+    write(tmp_path / "in.ome.zarr", ImageFile(data, "CYX"))
+    viewer.open(tmp_path / "in.ome.zarr", plugin=PLUGIN)
+    widget.load(pde.Recipe(pde.AcrossChannels(quick)))
+    result = run(widget)["result"]
+    write_layers(str(path := tmp_path / "one.tif"), [result.as_layer_data_tuple()])
+    assert read_recipe(path).method.joins_channels
+    again = pde.denoise(data, read_recipe(path)).image
+    assert np.abs(again - read(path).data.astype(int)).max(axis=(1, 2)).min() <= 1
+
+
 def test_no_way_of_saving_replaces_a_part_of_a_source(
     viewer, widget, run, noisy, save, tmp_path, notifications
 ):
@@ -206,6 +218,19 @@ def test_dicom_is_saved_only_on_request_and_says_whom_it_names(
     assert_array_equal(saved.data, np.rint(result.data))
     assert "identity" in widget.status.value
     assert sorted(path.name for path in tmp_path.iterdir()) == ["ct", "name.dcm"]
+
+
+def test_uneven_slices_are_told_of_at_saving(viewer, widget, run, noisy, save, tmp_path):
+    for z in (0, 4, 8, 15, 22):
+        place = {"ImagePositionPatient": [0, 0, z], "ImageOrientationPatient": [1, 0, 0, 0, 1, 0]}
+        path = tmp_path / f"ct/{z}.dcm"
+        write_dicom(path, noisy(20, 24), SeriesInstanceUID="1.2.3", PixelSpacing=[1, 1], **place)
+    viewer.open(tmp_path / "ct", plugin=PLUGIN)
+    run(widget)
+    saved = read(save("a.nii.gz"))
+    assert (saved.shape[0] - 1) * saved.spacing[0] == pytest.approx(22)
+    assert read(tmp_path / "ct").geometry_remarks[0] in widget.status.value
+    assert "resampled" in widget.status.value.lower()
 
 
 def test_napari_keeps_its_own_saving_whichever_plugin_it_finds_first(tmp_path):

@@ -82,6 +82,11 @@ class MethodBox(Column):
         found = (own.axes or "").startswith(Geometry.found(source).axes)
         return "" if found else whole.axes or ""
 
+    @property
+    def fallback_axes(self) -> str | None:
+        """The recipe's, for the files that do not name their own."""
+        return tuned.fixed.axes if (tuned := self._tuned()) else None
+
     def load(self, path: Path) -> None:
         """From a JSON recipe, or a denoised image."""
         loaded = Tuned(read_recipe(path), without_estimates(as_asked(path)))
@@ -117,10 +122,10 @@ class MethodBox(Column):
 
     def _edited(self) -> None:
         method, tuned, loaded = self.method, self._tuned() is not None, self._loaded is not None
-        for control in (self.result, self.load_button):
-            control.native.setVisible(not loaded)
-        for control in (self.file_name, self.clear_button):
-            control.native.setVisible(loaded)
+        self.result.native.setVisible(not loaded)
+        self.load_button.native.setVisible(not loaded)
+        self.file_name.native.setVisible(loaded)
+        self.clear_button.native.setVisible(loaded)
         self.anew.native.setVisible(tuned)
         self.note.say(in_words(method.method if isinstance(method, Recipe) else method) * tuned)
         self.edited.emit()

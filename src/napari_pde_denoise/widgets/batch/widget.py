@@ -138,6 +138,7 @@ class BatchWidget(Panel):
             batch = Batch(
                 self.methods.method,
                 axes=self.axes.value.strip() or None,
+                fallback_axes=self.methods.fallback_axes,
                 padding=numbers(self.padding.value, "Padding") or None,
                 dtype=self.dtype.value,
                 overwrite=self.overwrite.value is True,

@@ -10,7 +10,7 @@ import numpy as np
 from napari.layers import Image
 
 from ...api import leaving_out
-from ...files.guard import check_not_an_input as check_path
+from ...files.guard import check_not_an_input
 from ...files.image import ImageFile
 from ...files.losses import losses
 from ...files.writing import creating_all, watch_over
@@ -69,13 +69,15 @@ class Export:
         self, path: Path, progress: Callable[[float], object], cancel: threading.Event
     ) -> list[str]:
         """Replaces a file that exists. Gives remarks on its geometry, and on what it lacks."""
-        check_path(path, self.inputs)
+        check_not_an_input(path, self.inputs)
         dtype, recipe = self.image.data.dtype, self.recipe
         arrays = [each.data for each in self.channels]
         rounds = dtype.kind != "f" and any(each.dtype.kind == "f" for each in arrays)
         if recipe and rounds:
             recipe = replace(recipe, rounding=recipe.rounding or rounding_of(self.channels, dtype))
         dither_axes = recipe.axes if recipe and rounds and recipe.rounding == "dither" else None
+        if dither_axes and len(dither_axes) > len(self.image.axes):  # one channel of its recipe's
+            dither_axes = dither_axes.replace("C", "")
         image = replace(self.image, data=converted(self.channels, self.image, dither_axes))
         # Layers that are all in memory can still be saved after their source has been moved.
         lazy = (each for each in arrays if not isinstance(each, np.ndarray))
@@ -87,10 +89,6 @@ class Export:
             target.fill(progress)
         on_rounding = [ROUNDING_ADVICE] if dither_axes else []
         return [*self.remarks, *on_rounding, *losses(path, image, dtype)]
-
-
-def check_not_an_input(path: Path, inputs: Sequence[Origin]) -> None:
-    check_path(path, [file for origin in inputs for file in origin.files])
 
 
 def _check_channels(origins: dict[Image, Origin]) -> None:
@@ -133,6 +131,12 @@ def _recipe(
         return replace(whole, dtype=dtype.name), ""
     recipes = [recipe_of(layer) for layer in layers]
     made = list(filter(None, recipes))
+    if any(recipe.method.joins_channels for recipe in made):
+        wholes = set(filter(None, map(whole_recipe_of, layers)))
+        if len(wholes) > 1:
+            return None, "No recipe is stored: the channels were denoised together with others."
+        remark = "The recipe is for all the channels that were denoised together."
+        return replace(wholes.pop(), dtype=dtype.name), remark
     if len({(recipe.axes, recipe.spacing) for recipe in made}) != 1:
         return None, "No recipe is stored: the channels had different axes or spacings." * bool(
             made
@@ -149,7 +153,7 @@ def _recipe(
 
 def _are_one_run(layers: Sequence[Image]) -> bool:
     """Whether they are all the channels of one run, in order; a lone result is that too."""
-    places = [account_of(layer).get("channels") for layer in layers]
+    places = [account_of(layer).get("channels", {}) for layer in layers]
     if not all(places):
         return len(layers) == 1
     run = places[0]["run"]

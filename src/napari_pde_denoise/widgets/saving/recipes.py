@@ -4,7 +4,7 @@ from pathlib import Path
 
 from qtpy.QtWidgets import QFileDialog, QWidget
 
-from ...files.drafts import write_text
+from ...files.drafts import check_free
 from ...files.formats import suffix_of
 from ...files.guard import check_not_an_input
 from ...solver.recipe import Recipe
@@ -23,7 +23,8 @@ def save_recipe(parent: QWidget, recipe: Recipe) -> Path | None:
     if suffix_of(typed):
         raise ValueError(f"{typed.name} is the name of an image. End a recipe's name in .json.")
     path = typed if typed.suffix.lower() == ".json" else typed.with_name(f"{typed.name}.json")
-    write_text(path, recipe.to_json(), path == typed, inputs)  # the dialog asks of the typed name
+    check_free(path, path == typed, inputs)  # the dialog has asked only about the typed name
+    recipe.save(path)
     return path
 
 
