@@ -1,12 +1,13 @@
 """Times whole commands, start-up included, against another checkout in the same run.
 
-    git worktree add ../released 81a555f
-    python benchmarks/commands.py ../released [--only stream budgets] [--repeats 3]
+    git worktree add ../other COMMIT
+    python benchmarks/commands.py ../other [--only stream budgets] [--repeats 3]
 
 The two take turns, and each figure is that of the quickest turn. It needs 4 GB of free disk space.
 """
 
 import argparse
+import json
 import math
 import os
 import shutil
@@ -38,6 +39,29 @@ def best(image):
 
 ratio = best(da.from_array(frames, (1, 64, 64))) / best(frames)
 open(sys.argv[1], "w").write(f"{ratio:.1f}")
+"""
+
+WARM = """
+import json, sys, time, numpy as np, napari_pde_denoise as pde
+from napari_pde_denoise.samples import pairs
+
+stack = np.tile(pairs.nuclei((32, 256, 256)).clean, (1, 2, 2))
+stack = 40 * np.random.default_rng(0).poisson(stack / 40).astype("uint16")
+
+def best(image, turns, **layout):
+    times = []
+    for _ in range(turns):
+        began = time.perf_counter()
+        pde.denoise(image, **layout)
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+seconds = {
+    "512 x 512": best(pairs.cells().noisy, 12),
+    "32 x 512 x 512": best(stack, 2),
+    "32 x 512 x 512, slices three pixels apart": best(stack, 2, spacing=(3, 1, 1)),
+}
+json.dump(seconds, open(sys.argv[1], "w"))
 """
 
 
@@ -130,10 +154,26 @@ def frames(folder: Path, checkouts: list[Checkout]) -> None:
     print(f"| 2,000 frames of 64 x 64, a dask chunk each, against NumPy | {' | '.join(ratios)} | |")
 
 
+def warm(folder: Path, checkouts: list[Checkout]) -> None:
+    """Auto in a process that has run it before. The first turn may compile."""
+    best: list[dict[str, float]] = [{}, {}]
+    for _ in range(2):
+        for times, checkout in zip(best, checkouts, strict=True):
+            checkout.python(["-c", WARM, "seconds"], folder)
+            for name, seconds in json.loads((folder / "seconds").read_text()).items():
+                times[name] = min(seconds, times.get(name, math.inf))
+    for name, other in best[0].items():
+        ours = best[1][name]
+        print(f"| Auto, warm, {name} | {other:.3g} s | {ours:.3g} s | {other / ours:.2f} |")
+
+
+IN_PYTHON = {"warm": warm, "frames": frames}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("other", type=Path, help="the checkout to compare with")
-    parser.add_argument("--only", nargs="+", choices=[*GROUPS, "frames"])
+    parser.add_argument("--only", nargs="+", choices=[*GROUPS, *IN_PYTHON])
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--limit", type=float, default=120, help="seconds for one command")
     parser.add_argument("--folder", help="on a disk, not in memory; by default the temporary one")
@@ -147,10 +187,10 @@ def main() -> None:
         checkouts = [
             Checkout(root, Path(caches, str(n)), options.limit) for n, root in enumerate(roots)
         ]
-        for name in options.only or [*GROUPS, "frames"]:
+        for name in options.only or [*GROUPS, *IN_PYTHON]:
             with tempfile.TemporaryDirectory(dir=options.folder) as folder:
-                if name == "frames":
-                    frames(Path(folder), checkouts)
+                if name in IN_PYTHON:
+                    IN_PYTHON[name](Path(folder), checkouts)
                     continue
                 for work in GROUPS[name](Path(folder)):
                     compare(work, Path(folder), checkouts, options.repeats)

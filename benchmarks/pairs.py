@@ -50,6 +50,7 @@ KNOWN: dict[str, dict[str, Any]] = {
     "mri_rician": {"masked": True},
     "mri_zero_filled": {"masked": True, "layout": {"spacing": (2, 1, 1)}},
     "mri_low_field": {"layout": {"spacing": (5, 1, 1)}},
+    "flim_cells": {"layout": {"axes": "CYX"}},
     "movie_": {"layout": {"axes": "TYX"}},
 }
 

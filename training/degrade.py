@@ -188,9 +188,8 @@ def _varied(random: Random, clean: np.ndarray, sigma: float, optical: bool) -> n
     clean = clean + log_uniform(random, 0.01, 1 if optical else 4)
     if random.random() < 0.05:  # an empty ground
         clean = clean.mean() + log_uniform(random, 0.003, 0.1) * (clean - clean.mean())
-    elif random.random() < (
-        0.2 if len(clean) == 1 else 0.5
-    ):  # fine texture, about as faint as noise
+    elif random.random() < (0.08 if len(clean) == 1 else 0.35 if optical else 0.15):
+        # Fine texture, about as faint as the noise.
         width = log_uniform(random, 0.5, 1.1)
         grain = blur(_normal(random, clean.shape), (random.choice([0, width]), width, width))
         where = np.sqrt(clean / clean.mean()) * np.exp(0.4 * _smooth_field(random, clean.shape, 6))
@@ -241,7 +240,7 @@ def _finest_share(power: np.ndarray) -> float:
 
 def example(random: Random, clean: np.ndarray, optical: bool) -> Example:
     slices, side = clean.shape[:2]
-    low, high = (0.08, 2.5) if optical else (0.04, 1.2)
+    low, high = (0.08, 2.5) if optical else (0.04 if slices == 1 else 0.08, 1.2)
     # Under one photon in a pixel, or next to pure noise.
     starved = (0.06 if optical else 0.03) * (1 if slices == 1 else 2)
     spans = [(low, high), (low / 10, low), (high, 8 * high)]

@@ -6,6 +6,7 @@ python training/train.py FOLDER    Run it again to resume.
 import argparse
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -17,30 +18,42 @@ from torch.nn import functional
 
 from napari_pde_denoise.methods.common.learned.network import stored_weights
 
-STEPS = 96_000
-# The steps take these in turn: (examples, slices, side). Small patches vary more, and the middles
-# of large ones see no border.
-BATCHES = (
-    *((8, 1, 64), (2, 12, 40), (3, 1, 104), (2, 8, 48), (1, 18, 48)),
-    *((8, 1, 64), (3, 7, 40), (8, 1, 64), (2, 12, 40), (3, 3, 64)),
+
+class Course(NamedTuple):
+    """How one set of weights is trained."""
+
+    name: str
+    steps: int
+    # The steps take these in turn: (examples, slices, side). Small patches vary more, and the
+    # middles of large ones see no border.
+    batches: tuple[tuple[int, int, int], ...]
+    rate: float  # of the hidden layers; the others learn a third as fast
+    enough: float  # of the noise's variance: removing more than this leaves counts for little
+
+
+THIN_BATCHES = ((2, 8, 48), (3, 7, 40), (1, 8, 64), (3, 3, 64), (2, 10, 40), (3, 5, 48))
+# Trained together, the two sets would cost planes about 0.2 dB.
+COURSES = (
+    Course("planes", 8000, ((8, 1, 64), (8, 1, 64), (8, 1, 64), (3, 1, 104)), 0.001, 0.02),
+    Course("volumes", 70_000, (*THIN_BATCHES, *[(2, 12, 40), (1, 18, 48)] * 2), 0.003, 0.01),
 )
-RATE, ADAM_RATE, DECAY, MOMENTUM = 0.003, 0.001, 0.02, 0.95
+DECAY, MOMENTUM = 0.02, 0.95
 AVERAGING = 0.004  # the weight of each step in the running mean that is exported
 IDLENESS = 0.1  # its weight in the loss; without it, the coarse layers die
 FAINT = 2.0  # how much more an error counts on a faint spot
 NOISE_MAP = 0.15  # the weight of the error in the logarithm of the noise's deviation
-# Of the noise's variance, in planes and in volumes: removing more than this counts for little.
-ENOUGH = (0.02, 0.012)
 
 
-def batch(step: int, bank: Bank) -> list[Tensor]:
+def batch(course: Course, step: int, bank: Bank) -> list[Tensor]:
     random = np.random.default_rng([1, step])
-    count, slices, side = BATCHES[step % len(BATCHES)]
+    count, slices, side = course.batches[step % len(course.batches)]
     examples = [example(random, *bank.patch(random, slices, side)) for _ in range(count)]
     return [torch.from_numpy(np.stack(part)).contiguous() for part in zip(*examples, strict=True)]
 
 
-def losses_of(network: Network, examples: list[Tensor], watch_idleness: bool) -> tuple[Tensor, ...]:
+def losses_of(
+    network: Network, examples: list[Tensor], enough: float, watch_idleness: bool
+) -> tuple[Tensor, Tensor]:
     """The logarithm of the share of the noise that is left, so that every patch counts alike; and
     the error of the noise map."""
     noisy, clean, measured, variance, faint, model, hints = examples
@@ -50,7 +63,7 @@ def losses_of(network: Network, examples: list[Tensor], watch_idleness: bool) ->
     error = (weight * (1 + FAINT * faint) * (image - clean).square()).sum((1, 2, 3))
     left = error / ((weight * (noisy - clean).square()).sum((1, 2, 3)) + 1e-9)
     misfit = functional.smooth_l1_loss(log_noise, variance.log() / 2, reduction="none", beta=0.1)
-    return (left + ENOUGH[noisy.shape[1] > 1]).log().mean(), (measured * misfit.clamp(max=2)).mean()
+    return (left + enough).log().mean(), (measured * misfit.clamp(max=2)).mean()
 
 
 def orthogonalised(gradient: Tensor) -> Tensor:
@@ -63,12 +76,10 @@ def orthogonalised(gradient: Tensor) -> Tensor:
     return x.reshape(gradient.shape)
 
 
-def train(folder: Path, steps: int) -> None:
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
+def train(course: Course, bank: Bank, folder: Path) -> dict[str, np.ndarray]:
+    """The weights after the course, which goes on from its checkpoint if it has one."""
     torch.manual_seed(0)
-    folder.mkdir(parents=True, exist_ok=True)
-    bank, network = Bank(folder), Network().to(memory_format=torch.channels_last)
+    network = Network().to(memory_format=torch.channels_last)
     network.load_state_dict({k: torch.tensor(v) for k, v in stored_weights("1").items()}, False)
     named = dict(network.named_parameters())
     hidden = [p for name, p in named.items() if p.ndim == 4 and "exit" not in name and len(p) > 1]
@@ -76,54 +87,57 @@ def train(folder: Path, steps: int) -> None:
     adam = torch.optim.Adam(others, fused=True)
     momenta, first = [torch.zeros_like(p) for p in hidden], 0
     average = {name: p.detach().clone() for name, p in named.items()}
-    checkpoint = folder / "checkpoint.pt"
+    checkpoint, steps = folder / f"{course.name}.pt", course.steps
     if checkpoint.exists():
         first, weights, adam_state, momenta, average = torch.load(checkpoint)
         network.load_state_dict(weights)
         adam.load_state_dict(adam_state)
     history, began = [], time.monotonic()
     for step in range(first, steps, 2):  # two batches make one update
-        pace = min((step + 1) / 200, 1, (steps - step) / (0.8 * steps))
+        rate = course.rate * min((step + 1) / 200, 1, (steps - step) / (0.8 * steps))
         network.zero_grad()
         for each in (step, step + 1):
-            examples, watch = batch(each, bank), each % 3 == 0
-            error, noise_error = losses_of(network, examples, watch)
+            examples, watch = batch(course, each, bank), each % 3 == 0
+            error, noise_error = losses_of(network, examples, course.enough, watch)
             (error + NOISE_MAP * noise_error + 3 * IDLENESS * network.idleness).backward()
-            history.append((examples[0].shape[1] > 1, error.item(), noise_error.item()))
+            history.append((error.item(), noise_error.item()))
         if torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0, foreach=True).isfinite():
-            adam.param_groups[0]["lr"] = ADAM_RATE * pace
+            adam.param_groups[0]["lr"] = rate / 3
             adam.step()
             with torch.no_grad():
                 for weight, momentum in zip(hidden, momenta, strict=True):
                     if weight.grad is not None:
                         momentum.lerp_(weight.grad, 1 - MOMENTUM)
                         update = orthogonalised(weight.grad.lerp(momentum, MOMENTUM))
-                        weight.mul_(1 - DECAY * RATE * pace).sub_(update, alpha=RATE * pace)
+                        weight.mul_(1 - DECAY * rate).sub_(update, alpha=rate)
                 for name, weight in named.items():
                     average[name].lerp_(weight, AVERAGING)
         if (step + 2) % 1000 == 0 or step + 2 >= steps:
             state = (step + 2, network.state_dict(), adam.state_dict(), momenta, average)
             torch.save(state, folder / "draft")
             (folder / "draft").replace(checkpoint)
-            np.savez(
-                folder / "weights.npz", **{k: v.numpy().astype("f2") for k, v in average.items()}
+            error, noise_error = np.nanmean(history, axis=0)
+            print(
+                f"{course.name}, step {step + 2}: {-10 * error / np.log(10):.3f} dB, "
+                f"noise map off by {noise_error:.3f}, {time.monotonic() - began:.0f} s",
+                flush=True,
             )
-            _report(step + 2, np.array(history), time.monotonic() - began)
             history.clear()
+    unused = ("slices", "across") if course.name == "planes" else ()
+    return {k: v.numpy().astype("f2") for k, v in average.items() if not k.startswith(unused)}
 
 
-def _report(step: int, history: np.ndarray, seconds: float) -> None:
-    is_volume, error, noise_error = history.T
-    planes, volumes = (-10 * np.nanmean(error[is_volume == n]) / np.log(10) for n in (0, 1))
-    print(
-        f"{step}: planes {planes:.3f} dB, volumes {volumes:.3f} dB, "
-        f"noise map off by {np.nanmean(noise_error):.3f}, {seconds:.0f} s",
-        flush=True,
-    )
+def main(folder: Path) -> None:
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    folder.mkdir(parents=True, exist_ok=True)
+    bank, weights = Bank(folder), {}
+    for course in COURSES:
+        weights |= {f"{course.name}/{k}": v for k, v in train(course, bank, folder).items()}
+    np.savez(folder / "weights.npz", **weights)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="for the scenes, the checkpoint and weights.npz")
-    parser.add_argument("--steps", type=int, default=STEPS)
-    train(**vars(parser.parse_args()))
+    parser.add_argument("folder", type=Path, help="for the scenes, the checkpoints and weights.npz")
+    main(parser.parse_args().folder)

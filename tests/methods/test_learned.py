@@ -46,7 +46,7 @@ def test_it_equals_its_transcription(noise, smoothing, offset, weights, slices):
     image = with_gaussian(100 + 40 * blobs((*slices, 32, 40))).astype(float) + offset
     image[..., 20:30, 30:35] = image.ravel()[::701] = np.nan
     method = pde.LearnedDiffusion(smoothing=smoothing, weights=weights, **noise)
-    expected = learned_diffusion(image, stored_weights(weights), smoothing, **noise)
+    expected = learned_diffusion(image, stored_weights(weights, bool(slices)), smoothing, **noise)
     np.testing.assert_allclose(pde.denoise(image, method).image, expected, atol=2e-3)
 
 

@@ -166,7 +166,9 @@ class LearnedDiffusion(Method):
             for names in (VARIANCE, CORRELATION)
         )
         is_volume = self._joins_slices(grid.ndim)
-        return Sweep(network(self.weights), image, grid, is_volume, variance, correlation)
+        return Sweep(
+            network(self.weights, is_volume), image, grid, is_volume, variance, correlation
+        )
 
     def _diffused(self, images: list[Image], grid: Grid) -> list[Field]:
         """The width of the blur, and each image after the exchanges that the first one steers."""

@@ -16,8 +16,8 @@ COARSEST = 8  # pixels of the image to one of the last level
 
 
 class Network:
-    def __init__(self, version: str) -> None:
-        stored = stored_weights(version)
+    def __init__(self, version: str, for_volumes: bool) -> None:
+        stored = stored_weights(version, for_volumes)
         self._hints = stored["hints.weight"].astype(np.float32)
         self._layers: dict[str, list[Convolution]] = {}
         for name in (key.removesuffix(".bias") for key in stored if key.endswith(".bias")):
@@ -109,10 +109,12 @@ def _unpack(first: int, end: int, mesh: Mesh, cells: Array, number: int, out: Fi
             out[here, cell + cell] = cells[half, cell, channel + one]
 
 
-def stored_weights(version: str) -> dict[str, Array]:
+def stored_weights(version: str, for_volumes: bool = False) -> dict[str, Array]:
+    """By layer. From version 2 on, planes and volumes each have a set, named before a slash."""
+    other = "planes/" if for_volumes else "volumes/"
     path = resources.files(__package__) / f"weights-{version}.npz"
     with path.open("rb") as file, np.load(file) as arrays:
-        return dict(arrays)
+        return {key.split("/")[-1]: arrays[key] for key in arrays if not key.startswith(other)}
 
 
 network = cache(Network)
