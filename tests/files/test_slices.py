@@ -89,3 +89,11 @@ def test_only_a_scan_has_an_orientation(tmp_path):
     write(tmp_path / "cells.nii", ImageFile(noisy((5, 8, 9)), "ZYX", (2, 1, 1), "µm"))
     assert describe(tmp_path / "scan.nii").orientation == {"X": "P", "Y": "I", "Z": "L"}
     assert describe(tmp_path / "cells.nii").orientation == {}
+
+
+def test_rounded_positions_are_even_and_a_small_lasting_change_is_not(tmp_path):
+    write_slices(tmp_path / "rounded", noisy((9, 8, 9)), np.round(0.625 * np.arange(9), 1))
+    write_slices(tmp_path / "changed", noisy((40, 8, 9)), np.cumsum([1] * 20 + [1.015] * 20))
+    rounded = describe(tmp_path / "rounded")
+    assert (rounded.spacing[0], rounded.geometry_remarks) == (0.625, ())
+    assert "1 to 1.015 mm" in describe(tmp_path / "changed").geometry_remarks[0]

@@ -7,9 +7,16 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-UNEVEN = 0.02  # of the usual gap between slices
-OFF_LINE = 0.25  # pixels, by which a slice may miss the line from the first to the last
+ROUNDING = 0.101  # mm: some scanners give positions to one decimal
+UNEVEN = (0.05, 0.25)  # the least and the most that is allowed for that, as shares of the gap
+OFF_LINE = 0.5  # pixels, by which a slice may miss the line from the first to the last
 LEAST_TILT = 0.1  # degrees
+
+
+def is_uneven(depths: NDArray[Any]) -> bool:
+    """Whether even gaps would misplace a slice by more than the rounding of its position."""
+    even, gap = np.linspace(depths[0], depths[-1], len(depths), retstep=True)
+    return bool(np.abs(depths - even).max() > np.clip(ROUNDING, *np.multiply(UNEVEN, gap)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +60,7 @@ class Slices:
 
     @property
     def has_uneven_gaps(self) -> bool:
-        gaps = np.diff(self.depths)
-        return bool(np.ptp(gaps) > UNEVEN * np.median(gaps))
+        return is_uneven(self.depths)
 
     @property
     def is_staggered(self) -> bool:

@@ -162,7 +162,7 @@ class Derivation:
 
 
 def _item(**tags: Any) -> Dataset:
-    dataset = Dataset()
+    dataset: Any = Dataset()
     dataset.update(tags)
     return dataset
 

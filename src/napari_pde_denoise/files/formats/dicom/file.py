@@ -142,7 +142,7 @@ class File:
         with self.path.open("rb") as file:
             return decoder.as_array(file, index=number, **options, **self._seek_pixels(file))[0]
 
-    def _seek_pixels(self, file: BinaryIO) -> dict[str, str]:
+    def _seek_pixels(self, file: BinaryIO) -> dict[str, Any]:
         """Go to the value of the pixel element, and give the decoder's options that describe it."""
         file.seek(self._element)
         *tag, kind = struct.unpack("><"[self.syntax.is_little_endian] + "HH2s2x", file.read(8))

@@ -13,7 +13,7 @@ from ...inputs import inputs_at
 from ...lazy_arrays import Stored
 from ...metadata import Metadata, decoded
 from ...palettes import EXPANDED
-from ...slices import UNEVEN, Slices
+from ...slices import Slices, is_uneven
 from .. import checked_series
 from .arranging import SAME_PLACE, arranged
 from .file import METADATA_TAG, File
@@ -147,7 +147,7 @@ def _slice_step(slices: Any) -> Any:
     if (usual := np.median(gaps)) <= SAME_PLACE:
         return None
     mean = steps.mean(axis=0)
-    return mean if np.ptp(gaps) <= UNEVEN * usual else mean * usual / gaps.mean()
+    return mean * usual / gaps.mean() if is_uneven(np.cumsum([0, *gaps])) else mean
 
 
 def _irregular_positions(slices: Any, affine: Any) -> Any:

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....solver.execution.threads import check_cancelled, in_parallel
-from ....solver.image.layout import SPATIAL, Index, shape_of
+from ....solver.image.boxes import Index, boxes, shape_of
+from ....solver.image.layout import SPATIAL
 from ...image import ImageFile
-from ...lazy_arrays import boxes
 
 # The coarsest level has no more than these.
 LONGEST_SIDE = 1024

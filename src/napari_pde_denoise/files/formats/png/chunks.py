@@ -45,7 +45,8 @@ def survey(path: Path) -> tuple[Header, list[range]]:
     """The header, and where in the file the pieces of the compressed pixels lie."""
     with path.open("rb") as file:
         file.seek(len(SIGNATURE) + 8)
-        header, pieces = Header(*struct.unpack(">IIBBBBB", file.read(13))), []
+        header = Header(*struct.unpack(">IIBBBBB", file.read(13)))
+        pieces: list[range] = []
         file.seek(len(SIGNATURE))
         while len(start := file.read(8)) == 8:
             length, kind = struct.unpack(">I4s", start)

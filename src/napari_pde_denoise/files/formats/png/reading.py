@@ -62,7 +62,7 @@ def _from_samples(data: Stored) -> ImageFile:
     return ImageFile(data, "YXS"[: data.ndim])
 
 
-def _from_palette(index: Stored, picture: PngImageFile) -> ImageFile:
+def _from_palette(index: Stored, picture: Any) -> ImageFile:
     colours = np.frombuffer(picture.palette.getdata()[1], np.uint8).reshape(-1, 3).T
     bands = (index[box] for box in boxes(index.shape, index.chunks))
     ends = [int(end) for band in bands for end in (band.min(), band.max())]

@@ -10,8 +10,9 @@ import numpy as np
 import tifffile
 
 from ....solver.execution.threads import check_cancelled, thread_count
+from ....solver.image.boxes import boxes
 from ...image import ImageFile, sorting
-from ...lazy_arrays import Raw, boxes
+from ...lazy_arrays import Raw
 from ...metadata import Metadata, encoded
 from .. import COMPRESSIONS
 from . import imagej, ome, plain
