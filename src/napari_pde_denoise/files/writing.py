@@ -15,7 +15,7 @@ from ..solver.execution.threads import cancellable, check_cancelled
 from ..solver.image.layout import Layout
 from ..solver.image.source import has_mask, unmasked
 from .drafts import check_absent, check_folder, draft_folder, publish
-from .formats import is_replaceable_folder, suffix_of, writer_for
+from .formats import WRITTEN, is_replaceable_folder, suffix_of, writer_for
 from .guard import check_not_an_input
 from .image import PER_CHANNEL, ImageFile, check_image, spatial
 from .lazy_arrays import Blank, block_shape, boxes, chunk_shape
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from ..solver.recipe import Recipe
 
 BLOCK_PIXELS = 1 << 23
-DICOM_SUFFIXES = (".dcm", ".dicom")
+DICOM_SUFFIXES = WRITTEN["dicom"]
 ASKED, VERSION = "asked", "version"  # keys of an output's metadata, beside its recipe
 
 

@@ -12,7 +12,7 @@ from ..solver.compose import Chain, PerChannel
 from ..solver.method import Method
 from ..solver.recipe import Recipe
 from ..solver.result import Result
-from .wording import listed, parts_of, rounded, settings_in_words
+from .wording import parts_of, rounded, settings_in_words
 
 SOFTWARE = "napari-pde-denoise"
 
@@ -60,7 +60,7 @@ def _recipe_and_version(source: object) -> tuple[Recipe, str]:
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         recipe = read_recipe(path)
-        # Outputs have named their version since a release after the first.
+        # An output that names no version was written by 0.1.0, which stored none.
         return recipe, str(metadata_of(path).get(VERSION, "0.1.0")) if kind_of(path) else version
     if isinstance(source, Result):
         return source.recipe, version
@@ -88,13 +88,12 @@ def _phrase(method: Method, cited: set[str]) -> str:
         return ", followed by ".join(_phrase(part, cited) for part in method.methods)
     if isinstance(method, PerChannel):
         parts = enumerate(method.methods, 1)
-        return listed([f"{_phrase(part, cited)} on channel {number}" for number, part in parts])
+        return " and ".join(f"{_phrase(part, cited)} on channel {n}" for n, part in parts)
     new = [reference for reference in _own_references(method) if reference not in cited]
     cited.update(new)
     details = "; ".join(filter(None, [", ".join(settings_in_words(method)), *map(_citation, new)]))
     text = f'its "{method.title}" method' + f" ({details})" * bool(details)
-    inner = [_phrase(part, cited) for part in parts_of(method)]
-    return f"{text} applied to {listed(inner)}" if inner else text
+    return " applied to ".join([text, *(_phrase(part, cited) for part in parts_of(method))])
 
 
 def _references(method: Method) -> list[str]:

@@ -1,6 +1,6 @@
 """A method in plain words. All of it follows from the method's own declarations."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -73,10 +73,6 @@ def rounded(number: float) -> str:
         return f"{number:.{DIGITS}g}"
     digits = max(DIGITS, len(f"{abs(number):.0f}"))
     return np.format_float_positional(float(number), digits, fractional=False, trim="-")
-
-
-def listed(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
 
 
 def _numbers(value: Any) -> str:
