@@ -17,9 +17,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..solver.image.boxes import Index, shape_of
-from ..solver.image.boxes import block_shape as block_shape
-from ..solver.image.boxes import boxes as boxes
+from ..solver.image.boxes import Index, block_shape, boxes, shape_of
 from .memory_limit import shown_bytes
 
 WINDOW_BYTES = 1 << 24  # of a raw file that is mapped at a time

@@ -12,13 +12,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..solver.execution.threads import cancellable, check_cancelled
+from ..solver.image.boxes import block_shape, boxes
 from ..solver.image.layout import Layout
 from ..solver.image.source import has_mask, unmasked
 from .drafts import check_absent, check_folder, draft_folder, publish
 from .formats import WRITTEN, is_replaceable_folder, suffix_of, writer_for
 from .guard import check_not_an_input
 from .image import PER_CHANNEL, ImageFile, check_image, spatial
-from .lazy_arrays import Blank, block_shape, boxes, chunk_shape
+from .lazy_arrays import Blank, chunk_shape
 from .metadata import Metadata, metadata_for
 from .reading import PathLike
 from .units import symbol
