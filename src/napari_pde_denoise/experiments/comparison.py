@@ -23,7 +23,7 @@ SPOT_HELP = (
 )
 COLUMNS = MEASURES | {  # the measures of an image, then those of the method that made it
     **{
-        name: Measure(title, SPOT_HELP.format(size), "% kept", ".0f")
+        name: Measure(title, SPOT_HELP.format(size), "%", ".0f")
         for (name, size), title in zip(
             SPOT_SIZES.items(), ("Small spots", "Large spots"), strict=True
         )

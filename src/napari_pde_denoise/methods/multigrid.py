@@ -14,7 +14,7 @@ from ..solver.image.layout import Alignment
 from ..solver.image.sample import Sample
 from ..solver.method import Evolution, Family, Method
 from ..solver.passes import Pass, run_passes
-from ..solver.settings import GRADIENT, PIXELS, TIME, known, setting
+from ..solver.settings import TIME, known, setting
 from ..solver.smoothing import gaussian_reach
 from ..solver.stencils.differences import HALF, after, at, axes_at, columns, mirror_ends
 from ..solver.stencils.jit import kernel
@@ -65,24 +65,11 @@ class Multigrid(Method):
         ge=0,
         le=1e5,
     )
-    contrast: float | None = setting(
-        None,
-        "Gradients well above this count as edges and are kept; higher smooths more. "
-        "Unset: from the noise level.",
-        unit=GRADIENT,
-        gt=0,
-    )
+    contrast: float | None = PeronaMalik.model_fields["contrast"]
     conductance: Literal["rational", "exponential", "charbonnier", "tukey", "weickert"] = setting(
         "rational", "g, how diffusion falls off at edges."
     )
-    presmooth: float = setting(
-        0.0,
-        "Judge edges after a Gaussian of this sigma (Catté et al.), which helps in strong noise.",
-        unit=PIXELS,
-        advanced=True,
-        ge=0,
-        le=20,
-    )
+    presmooth: float = PeronaMalik.model_fields["presmooth"]
     step: float | None = setting(
         None,
         "The largest time step; any is stable. Unset: a tenth of the time, but at least 0.25.",

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from ...files.drafts import write_text
@@ -49,9 +50,9 @@ class Profiles:
             "reference": self.reference or "none",
         }
         return [
-            {"layer": series.label, "distance": float(x), "intensity": float(y), **basis}
+            {"layer": series.label, "distance": x, "intensity": y, **basis}
             for series in self.series
-            for x, y in zip(series.x, series.y, strict=True)
+            for x, y in np.column_stack([series.x, series.y]).tolist()
         ]
 
     def save(self, path: Path, overwrite: bool = False, inputs: Inputs = ()) -> None:

@@ -37,6 +37,7 @@ from .grid_switch import GridSwitch
 from .page import Bench, Page
 from .subject import IN_VIEW_HELP, Subject
 
+HINT = "Spots: how much is kept of faint, planted ones. Select a row to see its settings."
 LISTED_ROWS = 14
 ONLY_EXPORTED = ("edge_f1", "epi", "edge_precision", "snr", "mse")  # the spots must stay in sight
 
@@ -160,7 +161,7 @@ class ComparePage(Page):
     def _show(self, done: MethodComparison) -> None:
         self.comparison = done
         self.table.put(table_of(done, without=ONLY_EXPORTED))
-        self.settings.say("Select a row to see its settings.")
+        self.settings.say(HINT)
         remarks = [f"{name}: {remark}" for name, remark in done.remarks.items()]
         self.remarks.say("\n".join([*remarks, done.basis.in_words]))
         self.export.offer(done.save)

@@ -20,7 +20,6 @@ from qtpy.QtWidgets import (
 )
 
 from ...experiments.report.figure_files import save_figure
-from ...experiments.report.montage import Montage
 from ..layers.lineage import is_preview
 from ..parts.display import Holder
 from ..parts.export import PICTURES, ask_where
@@ -99,7 +98,7 @@ class FigureDialog(QDialog):
         self._viewer, self._task, self._reference = panel.viewer, task, reference
         images = (each for each in self._viewer.layers if isinstance(each, Image))
         self._layers = [*dict.fromkeys([*ticked, *(a for a in images if not is_preview(a))])]
-        self.list = QListWidget()
+        self.list: Any = QListWidget()
         self.list.setMinimumWidth(LIST_LETTERS * self.fontMetrics().horizontalAdvance("n"))
         self.list.setDragDropMode(QAbstractItemView.DragDropMode.InternalMove)
         self.list.setTextElideMode(Qt.TextElideMode.ElideMiddle)
@@ -144,7 +143,7 @@ class FigureDialog(QDialog):
 
     def drawing(self) -> Callable[[], tuple[Figure, str]]:
         """Gives, in any thread, the figure as it is now set up, and its caption."""
-        items: list[Any] = [self.list.item(row) for row in range(self.list.count())]
+        items = [self.list.item(row) for row in range(self.list.count())]
         labels = {
             self._layers[item.data(PLACE)]: item.text()
             for item in items
@@ -158,7 +157,7 @@ class FigureDialog(QDialog):
         has_scale_bar, has_caption = self.scale_bar.value, self.caption.value
 
         def draw() -> tuple[Figure, str]:
-            whole: Montage = read()
+            whole = read()
             shown = replace(whole, caption=whole.caption * has_caption, has_scale_bar=has_scale_bar)
             return shown.drawn(), whole.caption
 
