@@ -12,7 +12,6 @@ from scipy import ndimage
 
 import napari_pde_denoise as pde
 from napari_pde_denoise.widgets.check import CheckWidget
-from napari_pde_denoise.widgets.layers.canvas import camera_of
 
 PLACEMENT = {"scale": (2, 0.5, 0.5), "translate": (4, 10, -20), "axis_labels": ("t", "y", "x")}
 
@@ -55,7 +54,7 @@ def test_a_click_goes_to_what_was_lost_and_before_shows_it(viewer, foreign, answ
     view = foreign.lost.rows.view
     view.clicked.emit(view.model().index(0, 0))
     assert viewer.dims.point[0] == 8
-    assert camera_of(viewer).center[-2:] == pytest.approx((25, 15))
+    assert viewer.scene.camera.center[-2:] == pytest.approx((25, 15))
     ring = viewer.layers[-1]
     assert ring.data_to_world(ring.data[0]) == pytest.approx((8, 25, 15))
     foreign.before.native.pressed.emit()

@@ -8,7 +8,7 @@ import numpy as np
 from napari.layers import Image, Points
 from napari.viewer import Viewer
 
-from ..layers.canvas import camera_of, canvases_of
+from ..layers.canvas import canvases_of
 from ..layers.overlay import placement, selection_kept
 from ..layers.stacking import covers
 from ..layers.view import to_viewer
@@ -39,7 +39,7 @@ class Pointer:
             else:
                 self.clear()
         viewer.dims.set_point(range(viewer.dims.ndim), point)
-        camera = camera_of(viewer)
+        camera = viewer.scene.camera
         camera.center = tuple(point[list(viewer.dims.displayed)])
         across = max(LEAST_IN_VIEW, RINGS_IN_VIEW * width) * np.linalg.norm(matrix[:-1, -2])
         for canvas in canvases_of(viewer)[:1]:
