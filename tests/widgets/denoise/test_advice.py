@@ -29,8 +29,13 @@ def test_channels_are_named_and_what_they_share_is_said_once(qapp):
     ]
     advice = [{"across_time": ADVICE["across_time"]}, {"ultrasound": ADVICE["ultrasound"]}]
     findings.put({"explanation": texts, "advice": advice}, ("DAPI", ""))
-    assert findings.found.value == "DAPI: Found noise of 1.5.\nChannel 2: Found noise of 2.5."
-    assert findings.details.value == 'It is "shared".\n\nChose Heat(time=0.5).'
+    assert findings.found.value == "Found noise of 1.5 to 2.5."
+    assert findings.details.value.split("\n\n") == [
+        "DAPI: Found noise of 1.5.",
+        "Channel 2: Found noise of 2.5.",
+        'It is "shared".',
+        "Chose Heat(time=0.5).",
+    ]
     assert findings.more.content.native.isHidden()
     for name, reason in offered(findings).items():
         (whole,) = (each[name] for each in advice if name in each)

@@ -185,3 +185,13 @@ def test_the_box_is_for_several_channels_and_a_method_that_can_share(
     widget.channels.switch.value = True
     assert not widget.channels.switch.value
     assert "no conductance that channels could share" in notifications[0].message
+
+
+def test_an_edit_of_a_joining_stage_holds_for_every_channel(widget, quick):
+    def filled(method):
+        joined = pde.AcrossChannels(method, weights=((0.5, 0.5),))
+        return pde.PerChannel(pde.Chain(pde.Median(), joined), joined)
+
+    widget.picker.put(filled(quick))
+    widget.picker.form.fields["time"].entry.value = "1"
+    assert widget.picker.method == filled(quick.replace(time=1))

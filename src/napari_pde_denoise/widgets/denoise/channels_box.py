@@ -8,7 +8,6 @@ from ...solver.compose import Chain, PerChannel
 from ...solver.method import Method
 from ..parts.layout import Choice, Row
 from ..parts.method_picker import MethodPicker
-from ..parts.task import notify
 from .option_box import OptionBox
 from .scope import Scope
 
@@ -32,14 +31,18 @@ class ChannelsBox(OptionBox):
             "No intensity passes between them. Unrelated stains are better done apart.",
         )
         self.guide_row.hide()
-        self.guide.changed.connect(self._guide_chosen)
+        self.guide.changed.connect(lambda: self.apply(True))
         scope.refreshed.connect(self.follow)
 
     def is_on(self, method: Method) -> bool:
         return method.joins_channels
 
     def switched(self, method: Method, on: bool) -> Method:
-        return using_channels(method) if on else channel_by_channel(method)
+        """Values that were filled in for the channels apart do not hold for them together."""
+        apart = channel_by_channel(self._picker.chosen)
+        if on and self.guide.value is not None:
+            return AcrossChannels(apart, guide=self.guide.value)
+        return using_channels(apart) if on else apart
 
     def applies(self) -> bool:
         return len(self._scope.input.source.layout.channels) > 1 or self._scope.stackable
@@ -52,17 +55,6 @@ class ChannelsBox(OptionBox):
             guide = next(_guides(self._picker.method), None)
             self.guide.offer({"All channels": None} | numbered, guide)
         self.guide_row.native.setVisible(self.switch.value)
-
-    def _guide_chosen(self, guide: int | None) -> None:
-        try:
-            apart = channel_by_channel(self._picker.method)
-            together = (
-                using_channels(apart) if guide is None else AcrossChannels(apart, guide=guide)
-            )
-            self._picker.put(together)
-        except ValueError as error:
-            notify(error)
-        self.follow()
 
 
 def _guides(method: Method) -> Iterator[int | None]:

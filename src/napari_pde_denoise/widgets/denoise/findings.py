@@ -16,7 +16,7 @@ LEVELS: dict[str, tuple[str, Callable[[float], str]]] = {
     "speckle": ("Speckle level", rounded),
     "density": ("Corrupted pixels", lambda share: f"{rounded(100 * share)}%"),
 }
-MOST_HEADLINES = 4  # of more channels, only the first leads
+LAST_NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[-+]\d+)?(?=\D*$)")
 SENTENCE_GAP = re.compile(r"(?<=\.) (?=[A-Z])")
 
 
@@ -45,11 +45,10 @@ class Findings(Column):
         for sentence in advice.values():
             texts = [text.replace(f" {sentence}", "") for text in texts]
         sentences = [SENTENCE_GAP.split(_quoted(text)) if text else [] for text in texts]
-        headlines = _lines([each[:1] for each in sentences], channels)
-        rest = _lines([each[1:] for each in sentences], channels)
-        if len(headlines) > MOST_HEADLINES:
-            headlines, rest = headlines[:1], _lines(sentences, channels)
-        self.say("\n".join(headlines), "\n\n".join(rest))
+        headlines = [each[0] for each in sentences if each]
+        if len(set(headlines)) == 1:
+            sentences = [each[1:] for each in sentences]
+        self.say(_headline(headlines), "\n\n".join(_lines(sentences, channels)))
         for name, sentence in advice.items():
             self._offer(name, _without_instruction(sentence, name))
 
@@ -81,6 +80,16 @@ def _levels(info: Mapping[str, Any]) -> str:
         if text := ", ".join(form(v) for v in _by_channel(info.get(key)) if v is not None):
             sentences.append(f"{words}: {text}.")
     return " ".join(sentences)
+
+
+def _headline(by_channel: Sequence[str]) -> str:
+    """One line for all channels. If theirs differ only in the level, it gives the levels' range."""
+    if len(set(by_channel)) == 1:
+        return by_channel[0]
+    if len({LAST_NUMBER.sub("", line) for line in by_channel}) > 1:
+        return "Found different kinds of noise in the channels."
+    levels = sorted((a for line in by_channel for a in LAST_NUMBER.findall(line)), key=float)
+    return LAST_NUMBER.sub(f"{levels[0]} to {levels[-1]}", by_channel[0])
 
 
 def _lines(by_channel: Sequence[Sequence[str]], names: Sequence[str]) -> list[str]:

@@ -23,7 +23,7 @@ class OptionBox(Row):
         self.switch = CheckBox(text=text)
         super().__init__("", self.switch, help=help)
         self[0].native.show()  # in line with the other boxes
-        self.switch.changed.connect(self._switched)
+        self.switch.changed.connect(self.apply)
         picker.edited.connect(self.follow)
         self.hide()
 
@@ -46,7 +46,7 @@ class OptionBox(Row):
             applies = self.applies()
         self.native.setVisible(applies or self.switch.value)
 
-    def _switched(self, on: bool) -> None:
+    def apply(self, on: bool) -> None:
         try:
             self._picker.put(self.switched(self._picker.method, on))
         except ValueError as error:

@@ -34,7 +34,6 @@ class Scope(Row):
         help = "Each gets its own estimates. Clear this to denoise only the image named above."
         super().__init__("Apply to", self.switch, help=help)
         self._input: Input | None = None
-        self._key: Any = None  # all that a stack depends on
         self._shown: WeakSet[Image] = WeakSet()
         self.switch.changed.connect(lambda: self.refresh())
         image.axes.edited.connect(self.refresh)
@@ -88,7 +87,7 @@ class Scope(Row):
         try:
             self._input = self._current()
         except ValueError:  # the widget says what is wrong
-            self._input = self._key = None
+            self._input = None
         layers = set(self._input.layers if self._input else filter(None, [self._image.layer]))
         if layers != set(self._shown) and (self._input or self._image.layer not in self._shown):
             self._shown = WeakSet(layers)
@@ -114,17 +113,20 @@ class Scope(Row):
 
     def _current(self) -> Input:
         own, layers = self._image.axes.input, list(self.covered)
-        if len(layers) > 1 and (self._one_file(layers) or self._together()):
-            parts = [self._image.axes.read(layer) for layer in layers]
-            if can_be_stacked(parts):
-                key = [(id(a.layer), id(a.layer.data), a.geometry, a.level) for a in parts]
-                known, self._key = self._key, key
-                return self._input if self._input and key == known else stacked(parts)
-        self._key = None
-        return own
+        if len(layers) < 2 or not (self._one_file(layers) or self._together()):
+            return own
+        known = self._input
+        if known and (known.layers, known.geometry, known.level) == (
+            layers,
+            own.geometry,
+            own.level,
+        ):
+            return known  # with its estimates
+        parts = [self._image.axes.read(layer) for layer in layers]
+        return stacked(parts) if can_be_stacked(parts) else own
 
     def _layer_changed(self, event: Any) -> None:
-        """The image box looks after its own layer, but not after the other channels."""
-        if event.type in CHANGES and event.sources[0] in self._shown:
-            self._key = None
+        """A stack is made anew when any of its layers changes."""
+        if event.type in CHANGES and len(self._shown) > 1 and event.sources[0] in self._shown:
+            self._input = None
             self.refresh()

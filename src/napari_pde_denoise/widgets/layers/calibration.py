@@ -1,5 +1,6 @@
 """Carries a layer's calibration into a description for saving, and back onto layers."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -17,6 +18,8 @@ from .lineage import RESULT, account_of, is_output, is_preview, source_in
 from .origin import Header, Origin, channel_axis_for, shape_of
 from .overlay import placement, shrinkage, to_world
 from .record import origin_of, record_of
+
+NUMBERED_CHANNEL = re.compile(r" channel \d+$")  # how our reader names one that has no name
 
 
 def described(
@@ -62,7 +65,8 @@ def joined(origins: Sequence[Origin], names: Iterable[str]) -> ImageFile:
         field: [next(iter(getattr(image, field)), None) for image in images]
         for field in PER_CHANNEL
     }
-    lists["channel_names"] = [a or b for a, b in zip(lists["channel_names"], names, strict=True)]
+    named = ["" if NUMBERED_CHANNEL.search(name) else name for name in names]
+    lists["channel_names"] = [a or b for a, b in zip(lists["channel_names"], named, strict=True)]
     lists["channel_colours"] = [colour or "" for colour in lists["channel_colours"]]
     lists["channel_windows"] = [image.window for image in images]
     at = channel_axis_for(first.axes, origins[0])

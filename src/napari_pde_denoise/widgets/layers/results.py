@@ -125,8 +125,8 @@ def add_results(
     for result, source, off in zip(results, given.layers, switched_off, strict=True):
         if off and not all(switched_off):  # a channel that the user has left out of the composite
             result.visible = False
-        wanted = [a for a in mapped.get(source, ()) if a in MAIN_MAPS or not given.channels]
-        add_maps(viewer, result, [name for name in outcomes[0].maps if name in wanted])
+        if wanted := [a for a in mapped.get(source, ()) if a in MAIN_MAPS or not given.channels]:
+            add_maps(viewer, result, [name for name in outcomes[0].maps if name in wanted])
     return results
 
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from psygnal import Signal
 
-from ...solver.compose import Chain, PerChannel, Wrapper, plain_methods
+from ...solver.compose import Chain, PerChannel, Wrapper, changed_stages, plain_methods
 from ...solver.method import Family, Method, registered
 from .layout import Choice, Column, Row, button, explain
 from .loan import Loan
@@ -51,8 +51,14 @@ class MethodPicker(Column):
     @property
     def method(self) -> Method:
         """Raises `ValueError` while a setting is not valid."""
-        part = self.form.method
-        return part if self._whole is None else _with_part(self._whole, self._path, part)
+        part, whole = self.form.method, self._whole
+        if whole is None:
+            return part
+        if isinstance(whole, PerChannel) and whole.joins_channels:
+            # Each channel has a copy of the stage that joins them, and the copies must agree.
+            shown = _parts(whole)[self._path][1]
+            return changed_stages(whole, lambda stage: part if stage == shown else stage)
+        return _with_part(whole, self._path, part)
 
     def put(self, method: Method) -> None:
         """Show any method, also one of another family."""
