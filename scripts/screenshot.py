@@ -20,7 +20,6 @@ from scipy.ndimage import gaussian_gradient_magnitude
 from napari_pde_denoise import files, noise
 from napari_pde_denoise.samples import PAIRS
 from napari_pde_denoise.widgets.launch import prepared_viewer
-from napari_pde_denoise.widgets.layers.canvas import camera_of
 from napari_pde_denoise.widgets.parts.panel import PLUGIN, open_panel
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
@@ -45,7 +44,7 @@ def preview(viewer: napari.Viewer) -> None:
     widget.preview.switch.value, widget.preview.split.value = True, 50
     pause(500)
     viewer.reset_view()
-    camera = camera_of(viewer)
+    camera = viewer.scene.camera
     camera.zoom *= 1.7
     camera.center = (0, 50, 48)  # micrometres
     wait_until(lambda: widget.preview.layer and widget.preview.current)

@@ -5,7 +5,6 @@ import pytest
 from files.examples import noisy, write_slices
 
 from napari_pde_denoise.files import ImageFile, write
-from napari_pde_denoise.widgets.layers.canvas import camera_of
 from napari_pde_denoise.widgets.layers.compass import Compass
 from napari_pde_denoise.widgets.parts.panel import PLUGIN
 
@@ -34,7 +33,7 @@ def scan(viewer, path, sides):
 
 @pytest.mark.parametrize(("sides", "stored"), [("RAS", "Axial"), ("SPL", "Sagittal")])
 def test_each_view_is_the_right_way_up(viewer, dock, marks, tmp_path, sides, stored):
-    widget, camera = dock("Linear filters"), camera_of(viewer)
+    widget, camera = dock("Linear filters"), viewer.scene.camera
     usual = camera.orientation
     layer, affine = scan(viewer, tmp_path / "a.nii", sides)
     assert marks() == AROUND[stored]

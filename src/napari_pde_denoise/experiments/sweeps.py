@@ -25,7 +25,6 @@ from ..solver.plan import Plan
 from ..solver.recipe import Recipe
 from .comparison import Basis
 from .report.saving import PathLike, save_results
-from .scoring import estimated_error as estimated_error
 from .scoring import scores_of
 from .sweep_report import comparison_of, report_of
 from .sweep_results import SweepResults

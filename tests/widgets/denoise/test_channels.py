@@ -65,7 +65,7 @@ def test_run_and_save_take_all_channels(
     edges = viewer.layers["edges of DAPI Perona-Malik 1"]
     assert_array_equal(edges.data, expected.edges[:, 0])
     assert edges.visible
-    assert not hasattr(edges, "colorbar") or edges.colorbar.visible
+    assert edges.colorbar.visible
     widget.shown_map.choice.value = None
     assert not edges.visible
 

@@ -10,8 +10,10 @@ from qtpy.QtCore import QPoint
 from qtpy.QtWidgets import QAbstractButton, QComboBox
 
 import napari_pde_denoise as pde
+from napari_pde_denoise.files import ImageFile, write
 from napari_pde_denoise.widgets.layers.lineage import recipe_of
 from napari_pde_denoise.widgets.layers.results import Choices
+from napari_pde_denoise.widgets.parts.panel import PLUGIN
 
 
 def test_adjusted_values_go_with_their_image(viewer, dock, run, noisy, finish):
@@ -53,7 +55,7 @@ def test_no_control_moves_after_run(viewer, dock, run, noisy, finish, qtbot):
     assert places() == before
 
 
-@pytest.mark.parametrize("name", ["Metrics", "Linear filters", "Experiments", "Batch"])
+@pytest.mark.parametrize("name", ["Metrics", "Linear filters", "Check"])
 def test_a_closed_widget_is_freed_and_keeps_no_layer(viewer, dock, noisy, finish, qtbot, name):
     viewer.add_image(noisy(20, 24), name="a (clean)")
     layer = weakref.ref(viewer.add_image(noisy(20, 24, seed=1)))
@@ -104,6 +106,8 @@ def test_the_check_follows_the_result_and_tells_of_a_lost_spot(viewer, widget, r
     assert at_arrival == [True]
     assert "found structure removed at 1 place" in widget.check.caution.value
     assert not widget.check.native.isHidden()
+    widget.check.open_button.native.click()
+    assert "Check (PDE Denoise)" in viewer.window.dock_widgets
     viewer.add_image(noisy(8, 8))
     assert widget.check.native.isHidden()
 
@@ -116,3 +120,12 @@ def test_any_map_can_be_shown_after_the_run(viewer, widget, run, noisy):
     shown = [layer for layer in viewer.layers if layer.visible][-1]
     assert_array_equal(shown.data, source.data - first.data)
     assert viewer.layers.selection.active is first
+
+
+def test_a_reopened_result_shows_its_settings(viewer, widget, noisy, quick, tmp_path):
+    recipe = pde.Recipe(quick.replace(time=3), "YX", dtype="uint16")
+    write(tmp_path / "a.tif", ImageFile(noisy(20, 24), "YX"), recipe)
+    viewer.open(tmp_path / "a.tif", plugin=PLUGIN)
+    assert widget.made_by.text == "Made by Perona-Malik: show its settings"
+    widget.made_by.native.click()
+    assert (widget.picker.method, widget.output.dtype.value) == (recipe.method, None)

@@ -205,8 +205,6 @@ def test_padding_is_kept_out_of_estimates_and_recipes_bring_it_back(
 
 def test_a_region_in_other_units(viewer, widget, run, noisy):
     source = viewer.add_image(noisy(20, 24), scale=(500, 500), units=("nm", "nm"))
-    if not getattr(viewer.dims, "units", None):
-        pytest.skip("this napari does not convert units")
     marks = np.zeros((20, 24), np.uint8)
     marks[5:10, 5:10] = 1
     widget.output.region.value = viewer.add_labels(marks, scale=(0.5, 0.5), units=("um", "um"))

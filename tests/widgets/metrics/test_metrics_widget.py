@@ -10,7 +10,6 @@ from qtpy.QtWidgets import QFileDialog
 from skimage import data
 
 import napari_pde_denoise as pde
-from napari_pde_denoise.widgets.layers.canvas import grid_of
 from napari_pde_denoise.widgets.layers.lineage import KEY, RESULT
 from napari_pde_denoise.widgets.layers.overlay import to_world
 from napari_pde_denoise.widgets.metrics import widget as module
@@ -159,10 +158,10 @@ def test_side_by_side_is_undone_on_closing(panel, viewer):
     viewer.layers["cat (clean)"].visible = False
     panel.choices.layers.tick(viewer.layers["noisy"], False)
     panel.side_by_side.value = True
-    assert grid_of(viewer).enabled
+    assert viewer.canvas.grid.enabled
     assert [layer.visible for layer in viewer.layers] == [True, False, True]
     viewer.window.remove_dock_widget("all")
-    assert not grid_of(viewer).enabled
+    assert not viewer.canvas.grid.enabled
     assert [layer.visible for layer in viewer.layers] == [False, True, True]
 
 

@@ -15,7 +15,7 @@ from ...solver.execution.block import fitted
 from ...solver.grid import Array
 from ...solver.image.boxes import Index, inside, shape_of, size_of
 from ...solver.plan import Plan
-from ..layers.canvas import camera_of, remove_together
+from ..layers.canvas import remove_together
 from ..layers.geometry import Input
 from ..layers.lineage import KEY, PREVIEW, is_preview, versions
 from ..layers.overlay import looks, placement, selection_kept
@@ -179,7 +179,9 @@ class Preview(Row):
         length = after.shape[axis]
         if not (cut := length * self.split.value // 100):
             return after
-        mirrored = (camera_of(self._viewer).orientation2d[1] == "left") != (source.scale[axis] < 0)
+        mirrored = (self._viewer.scene.camera.orientation2d[1] == "left") != (
+            source.scale[axis] < 0
+        )
         left = (slice(None),) * axis + (slice(length - cut, None) if mirrored else slice(cut),)
         pixels = after.copy()
         pixels[left] = fitted(before[left], pixels.dtype)

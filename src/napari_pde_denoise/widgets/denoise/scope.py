@@ -115,12 +115,8 @@ class Scope(Row):
         own, layers = self._image.axes.input, list(self.covered)
         if len(layers) < 2 or not (self._one_file(layers) or self._together()):
             return own
-        known = self._input
-        if known and (known.layers, known.geometry, known.level) == (
-            layers,
-            own.geometry,
-            own.level,
-        ):
+        known = self._input or own
+        if known.layers == layers and (known.geometry, known.level) == (own.geometry, own.level):
             return known  # with its estimates
         parts = [self._image.axes.read(layer) for layer in layers]
         return stacked(parts) if can_be_stacked(parts) else own

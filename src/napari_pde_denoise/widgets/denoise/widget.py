@@ -230,7 +230,7 @@ class DenoiseWidget(Panel):
         if (result := self.image.result) is not None and (recipe := whole_recipe_of(result)):
             self.widget_for(Choices.of(result, recipe).method).show_result()
         elif (layer := self.image.layer) is not None and (recipe := whole_recipe_of(layer)):
-            self.widget_for(recipe.method).show_recipe(recipe, lent=True)
+            self.widget_for(recipe.method).show_recipe(recipe.portable(), lent=True)
 
     def _form(self) -> Any:
         """All that the user can set and a recipe holds; `None` while it is not valid."""
@@ -407,10 +407,8 @@ class DenoiseWidget(Panel):
             use(Recipe(self.picker.method))
             return
         given = self.scope.input
-        method, layout = (
-            given.tailored(self.picker.method if fixed else self.picker.chosen),
-            given.source.layout,
-        )
+        method = given.tailored(self.picker.method if fixed else self.picker.chosen)
+        layout = given.source.layout
         recipe = partial(
             Recipe,
             axes=layout.axes,

@@ -6,7 +6,6 @@ import numpy as np
 from napari.layers import Image
 from napari.viewer import Viewer
 
-from .canvas import camera_of
 from .overlay import to_world
 from .record import origin_of
 
@@ -51,7 +50,7 @@ def sides_on_screen(viewer: Viewer, layer: Image) -> tuple[str, str] | None:
     """The patient's sides at the bottom and at the right, if a plane of them is displayed."""
     if viewer.dims.ndisplay != 2:
         return None
-    vertical, horizontal = camera_of(viewer).orientation2d
+    vertical, horizontal = viewer.scene.camera.orientation2d
     shown = zip(viewer.dims.displayed, (vertical == "down", horizontal == "right"), strict=True)
     by_direction = {direction: side for side, direction in sides_of(viewer, layer).items()}
     down, right = (by_direction.get(direction) for direction in shown)
@@ -73,7 +72,7 @@ def turn_to(viewer: Viewer, layer: Image, name: str) -> None:
     )
     last = [axis for axis in (depth[0], vertical, horizontal) if axis is not None]
     order = (*(axis for axis in range(viewer.dims.ndim) if axis not in last), *last)
-    camera_of(viewer).orientation = (
+    viewer.scene.camera.orientation = (
         "towards" if depth[1] else "away",  # or the 3-D display would mirror the patient
         "down" if down else "up",
         "right" if right else "left",

@@ -1,7 +1,7 @@
-"""napari's canvas: its grid and camera, and guards against two of its faults."""
+"""napari's canvas: finding it, and guarding against two of its faults."""
 
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
@@ -33,9 +33,9 @@ def canvases_of(viewer: Viewer) -> list[Any]:
 
 
 def remove_together(viewer: Viewer, layers: Sequence[Layer]) -> None:
-    """napari collects garbage after each removal, or from 0.9 on after each batch of them."""
+    """napari collects garbage after each batch of removals, which takes a while."""
     if layers:
-        with getattr(viewer.layers, "batched_update", nullcontext)():
+        with viewer.layers.batched_update():
             for layer in layers:
                 viewer.layers.remove(layer)
 
@@ -70,7 +70,7 @@ def guard_hidden_colour() -> None:
     """
     try:
         from napari.layers._scalar_field._slice import _ScalarFieldSliceResponse as Response
-    except ImportError:  # another version, which slices in another way
+    except ImportError:  # a later version, which slices in another way
         return
     make_empty = Response.make_empty
 

@@ -11,7 +11,6 @@ from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtWidgets import QLabel, QWidget
 
 from .anatomy import OPPOSITE, sides_of, sides_on_screen, turn_to, view_on_screen
-from .canvas import camera_of
 from .lineage import root_in
 
 MARGIN = 6  # pixels
@@ -41,7 +40,7 @@ class Compass(QObject):
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self.refresh)
         canvas.installEventFilter(self)
-        dims, camera = viewer.dims.events, camera_of(viewer).events
+        dims, camera = viewer.dims.events, viewer.scene.camera.events
         for event in (viewer.layers.events, dims.order, dims.ndisplay, camera.orientation):
             event.connect(partial(_refresh_soon, self._timer))
         self._timer.start(0)
@@ -58,11 +57,11 @@ class Compass(QObject):
         top = next((root_in(images, each) for each in reversed(images) if each.visible), None)
         patient = top if top is not None and sides_of(viewer, top) else None
         if patient is not None and self._usual is None:
-            self._usual = camera_of(viewer).orientation
+            self._usual = viewer.scene.camera.orientation
             if name := view_on_screen(viewer, patient):
                 turn_to(viewer, patient, name)
         elif patient is None and self._usual is not None and (top is not None or not images):
-            camera_of(viewer).orientation, self._usual = self._usual, None
+            viewer.scene.camera.orientation, self._usual = self._usual, None
             viewer.dims.order = tuple(range(viewer.dims.ndim))
         self._mark(None if patient is None else sides_on_screen(viewer, patient))
 

@@ -67,8 +67,7 @@ def look_at(viewer: Viewer, layer: Layer) -> None:
 
 
 def add_colour_bar(layer: Image) -> None:
-    if hasattr(layer, "colorbar") and not layer.rgb:  # older naparis have none
-        layer.colorbar.visible = True
+    layer.colorbar.visible = not layer.rgb
 
 
 def is_unseen(layer: Layer) -> bool:

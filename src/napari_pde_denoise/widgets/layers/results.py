@@ -118,10 +118,11 @@ def add_results(
     names = _run_names(layers, given, _title(choices.method), olds)
     switched_off = [not any(a.visible for a in versions(layers, each)) for each in given.layers]
     _drop_stale_maps(viewer, given.layers, olds)
-    results = [
-        _add_image(viewer, outcome, part, choices, old, name)
-        for outcome, part, old, name in zip(outcomes, given.parts, olds, names, strict=True)
-    ]
+    with layers.batched_update():
+        results = [
+            _add_image(viewer, outcome, part, choices, old, name)
+            for outcome, part, old, name in zip(outcomes, given.parts, olds, names, strict=True)
+        ]
     for result, source, off in zip(results, given.layers, switched_off, strict=True):
         if off and not all(switched_off):  # a channel that the user has left out of the composite
             result.visible = False

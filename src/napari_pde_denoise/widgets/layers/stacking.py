@@ -10,7 +10,6 @@ from typing import Any
 from napari.layers import Image, Layer
 from napari.viewer import Viewer
 
-from .canvas import grid_of
 from .lineage import is_map, link, versions
 from .overlay import selection_kept
 
@@ -57,7 +56,7 @@ def reveal(viewer: Viewer, image: Image) -> None:
     layers = viewer.layers
     if not image.visible:
         image.visible = True
-    if grid_of(viewer).enabled:
+    if viewer.canvas.grid.enabled:
         return
     above = list(layers)[layers.index(image) + 1 :]
     rivals = [each for each in versions(layers, image) if each in above or not covers(image)]
@@ -69,7 +68,7 @@ def reveal(viewer: Viewer, image: Image) -> None:
 def reveal_map(viewer: Viewer, layer: Layer) -> None:
     """Hide the maps that cover this one, and lift it above the images that do."""
     layers = viewer.layers
-    if grid_of(viewer).enabled:
+    if viewer.canvas.grid.enabled:
         return
     index = layers.index(layer)
     for other in list(layers)[index + 1 :]:

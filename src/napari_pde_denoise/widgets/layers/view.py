@@ -18,9 +18,9 @@ def displayed_axes(viewer: Viewer, layer: Image) -> list[int]:
 
 
 def to_viewer(viewer: Viewer, layer: Layer, level: int = 0) -> Array:
-    """`to_world`, in the viewer's units: newer naparis draw all layers in one."""
+    """`to_world`, in the viewer's units: napari draws all layers in the same ones."""
     matrix = to_world(layer, level)
-    if units := getattr(viewer.dims, "units", None):
+    if units := viewer.dims.units:
         matrix = np.diag([*map(unit_ratio, layer.units, units[-layer.ndim :]), 1]) @ matrix
     return matrix
 

@@ -11,7 +11,7 @@ from ... import metrics
 from ...api import program_for
 from ...experiments.comparison import Basis, Comparison, pictures_of
 from ...experiments.report.saving import PathLike, save_results
-from ...experiments.sweeps import estimated_error
+from ...experiments.scoring import estimated_error
 from ...metrics.diffusivity import DiffusivityAnalysis
 from ...metrics.scores import Scores
 from ...processing.budget import require_room

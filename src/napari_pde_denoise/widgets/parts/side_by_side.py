@@ -8,7 +8,6 @@ import numpy as np
 from napari.layers import Image, Layer
 from qtpy.QtCore import QTimer
 
-from ..layers.canvas import camera_of, grid_of
 from .panel import Panel
 
 REFIT_MILLISECONDS = 150
@@ -26,10 +25,10 @@ class SideBySide:
         self._refit.timeout.connect(self._fit_view)
 
     def show(self, chosen: Sequence[Layer]) -> None:
-        self._set(grid_of(self._viewer), stride=1, shape=(-1, -1), enabled=True)
+        self._set(self._viewer.canvas.grid, stride=1, shape=(-1, -1), enabled=True)
         for layer in self._viewer.layers:
             self._set(layer, visible=layer in chosen)
-            if layer in chosen and hasattr(layer, "name_overlay"):  # from napari 0.7
+            if layer in chosen:
                 self._set(layer.name_overlay, visible=True, font_size=CAPTION_POINTS)
         self._refit.start(REFIT_MILLISECONDS)
 
@@ -41,7 +40,7 @@ class SideBySide:
             if (owner := reference()) is not None:
                 setattr(owner, name, value)
         if was_shown:
-            self._viewer.reset_view()
+            self._fit_view()
 
     def _fit_view(self) -> None:
         """napari makes room for hidden layers too, and a large one would dwarf those shown."""
@@ -53,7 +52,7 @@ class SideBySide:
             whole = viewer.layers.extent.world[:, plane]
             part = viewer.layers.get_extent(shown).world
             if plane.min() >= -part.shape[1] and (size := np.ptp(part[:, plane], axis=0)).all():
-                camera = camera_of(viewer)
+                camera = viewer.scene.camera
                 camera.center = (0, *part[:, plane].mean(axis=0))
                 camera.zoom *= (np.ptp(whole, axis=0) / size).min()
 
