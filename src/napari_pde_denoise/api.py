@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -128,11 +129,13 @@ def execute(
     ):
         for stage in method.stages():
             outcome |= stage.summarise({name: records[name][channel] for name in records})
+    maps = Maps(program, records, partial(_derived, program, outputs))
+    return result_of(program, outputs[IMAGE], maps, outcomes)
 
-    def derive(name: str) -> Array:
-        return derive_in_memory(program, program.deriving(name), outputs, source.layout.index({}))
 
-    return result_of(program, outputs[IMAGE], Maps(program, records, derive), outcomes)
+def _derived(program: Program, outputs: Mapping[str, Array], name: str) -> Array:
+    everything = program.source.layout.index({})
+    return derive_in_memory(program, program.deriving(name), outputs, everything)
 
 
 def _lazy_result(program: Program, tiling: "Tiling | None") -> Result:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .execution.program import Program
 from .grid import Field, Grid, Mesh, Spacing
+from .image.sample import Sample
 from .map import Map
 from .method import Evolution, Method
 from .passes import Pass, run_passes
@@ -53,11 +54,15 @@ class _GradientMagnitude(Method):
         return Evolution.finished(gradient_magnitude(u, grid))
 
 
+def _measure_edges(sample: Sample, method: Method) -> Method:
+    return _GradientMagnitude()
+
+
 EDGES = Map(
     "edges",
     "The gradient magnitude of the result.",
     colormap="magma",
-    measure=lambda sample, method: _GradientMagnitude(),
+    measure=_measure_edges,
 )
 
 
