@@ -92,10 +92,13 @@ def _aligned(shape: tuple[int, ...], grid: Grid) -> Array:
     return buffer[start : start + size].reshape(shape)
 
 
-def _in_precision(value: Any, grid: Grid) -> Any:
-    if isinstance(value, float):
-        largest = 1e25 if grid.dtype.itemsize == 4 else 1e200  # times any pixel, still finite
-        return grid.dtype.type(max(-largest, min(value, largest)))
-    if isinstance(value, tuple):
-        return tuple(_in_precision(item, grid) for item in value)
-    return value
+def _in_precision(values: tuple[Any, ...], grid: Grid) -> tuple[Any, ...]:
+    """With the floats among them in the grid's type."""
+    largest = 1e25 if grid.dtype.itemsize == 4 else 1e200  # times any pixel, still finite
+    converted = list(values)
+    for n, value in enumerate(values):
+        if isinstance(value, float):
+            converted[n] = grid.dtype.type(max(-largest, min(value, largest)))
+        elif isinstance(value, tuple):
+            converted[n] = _in_precision(value, grid)
+    return tuple(converted)
