@@ -167,6 +167,7 @@ def walk(viewer, widget, steps, chance, paths):
         lambda: viewer.open(chance.choice(paths), plugin=PLUGIN),
         lambda: toggle(widget.output.switches["residual"], "value"),
         lambda: choose(widget.shown_map.choice),
+        lambda: toggle(widget.channels.switch, "value"),
         lambda: chance.choice(list(widget.image.scan.views.values())).native.click(),
         lambda: open_or_close("Metrics"),
         *[select, widget.run] * 3,
