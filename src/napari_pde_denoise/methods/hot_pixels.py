@@ -102,7 +102,7 @@ class HotPixels(Switching):
 def find_hot_pixels(sample: Sample) -> tuple[HotPixels, Sample] | None:
     """If a few pixels stand out blatantly, and matter: their filter, and the sample after it."""
     calmed = _without_blatant(sample, hits=False)
-    changed = np.flatnonzero(np.abs(sample.patches - calmed.patches) > 0)
+    changed = np.flatnonzero((sample.patches != calmed.patches) & ~np.isnan(calmed.patches))
     if not changed.size:
         return None
     heights = np.abs(sample.patches.ravel()[changed] - calmed.patches.ravel()[changed])

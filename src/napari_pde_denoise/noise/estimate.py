@@ -60,7 +60,7 @@ def _fit(cells: Array) -> Noise | None:
     usable = np.einsum("...i,...i", detail, detail) > 0  # neither constant nor with holes
     if usable.sum() < 2 * FEWEST_SQUARES:
         return None
-    low, high = np.nanmin(cells), np.nanmax(cells)
+    low, high = np.fmin.reduce(cells, axis=None), np.fmax.reduce(cells, axis=None)
     spikiness = _spikiness(cells)
     spiky = usable & (spikiness > SPIKY)  # a stuck pixel, or a stroke of ink
     saturated = (cells == high).sum(axis=(-2, -1)) > MOST_SATURATED
@@ -68,9 +68,8 @@ def _fit(cells: Array) -> Noise | None:
         if faulty.sum() < most * usable.sum():
             usable &= ~faulty
 
-    cells, energy = cells[usable], spectra[usable]
+    energy, brightness = spectra[usable], cells.mean(axis=(-2, -1))[usable]
     energy *= energy
-    brightness = cells.mean(axis=(1, 2))
     is_coarse = (order > 0) & (order <= COARSE)
     coarse, fine = (np.tensordot(energy, band / band.sum()) for band in (is_coarse, is_fine))
     unit = fine.mean()  # keeps all that follows near 1
@@ -80,7 +79,7 @@ def _fit(cells: Array) -> Noise | None:
     expected = curve.variance(brightness)
     noisy_enough = expected >= 0.3 * expected.mean()  # where most of the noise is
     if curve.kind == "gaussian":  # clipping flattens a square, and takes noise from it
-        clipped = ((cells == low) | (cells == high)).sum(axis=(1, 2))
+        clipped = ((cells == low) | (cells == high)).sum(axis=(-2, -1))[usable]
         unclipped = clipped <= np.median(clipped)
         if np.median(fine[unclipped]) > np.median(fine):  # else the ends are ordinary grey levels
             noisy_enough &= unclipped

@@ -35,11 +35,12 @@ class Impulses:
 def find_impulse_kind(sample: Sample) -> Impulses | None:
     low, high = float(sample.values.min()), float(sample.values.max())
     pixels, background = sample.estimate(_calm_pixels)
-    levels = len(np.unique(pixels))
-    if levels <= 2:  # a mask, or single photons
+    far, heights = OUTLIER * (high - low), pixels - background
+    below, above = pixels[heights < -far], pixels[heights > far]
+    if not below.size + above.size:
         return None
-    far = OUTLIER * (high - low)
-    below, above = pixels[background - pixels > far], pixels[pixels - background > far]
+    if (levels := len(np.unique(pixels))) <= 2:  # a mask, or single photons
+        return None
     seen = (below.size + above.size) / pixels.size
     pepper, salt = _pile(below, low, levels), _pile(above, high, levels)
     if pepper is not None or salt is not None:
@@ -78,7 +79,8 @@ def _calm_pixels(sample: Sample) -> tuple[Array, Array]:
     pixels, count = inner(patches), 8 if min(patches.shape[-2:]) > 2 else 2
     spread = over_neighbours(np.maximum, patches)
     spread -= over_neighbours(np.minimum, patches)
-    spread[np.isnan(pixels)] = np.nan
+    if sample.values.size < patches.size:
+        spread[np.isnan(pixels)] = np.nan
     some = spread.ravel()[:: 1 + 2 * (spread.size >> 16)]
     if not (some := some[~np.isnan(some)]).size:
         return np.empty(0), np.empty(0)

@@ -74,5 +74,5 @@ class Noise:
 
     def ordinary_among(self, intensities: Array) -> float:
         """A variance that only the brightest parts exceed, be they small or half of the image."""
-        lower, upper = self.variance(np.nanquantile(intensities, (0.4, 0.9)))
+        lower, upper = self.variance(np.quantile(intensities, (0.4, 0.9)))
         return float(min(upper, 100 * max(lower, self.terms.gain**2)))  # at least one photon's

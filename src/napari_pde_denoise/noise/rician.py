@@ -21,7 +21,7 @@ HIGHEST = 4.3  # one pixel in ten thousand exceeds it
 VARIANCE_TOLERANCE, SKEWNESS_TOLERANCE = 0.15, 0.25
 TISSUE = 3  # deviations: from here on, the variance is nearly that of the complex parts
 TISSUE_VARIANCE = (0.6, 2.0)  # what it may seem to be there; shot noise and speckle have more
-FEWEST_LEVELS = 3.5  # grey levels in a deviation: about four photons look the same
+FEWEST_LEVELS = 5  # grey levels in a deviation: counts of about four photons look the same
 
 
 def background_sigma(sample: Sample) -> float | None:

@@ -28,11 +28,11 @@ class Auto(Wishes):
     `SaltPepperTV`, `RandomImpulseTV` or `HotPixels`. Then come `Destripe` and `AcrossTime`, if you
     ask for them.
 
-    The smoother is `LearnedDiffusion`, or `SRAD` for ultrasound. In a plane with much fine texture
-    or coarse noise, a trial may show that the network does badly. It is then compared with the
-    classical candidates, and the least estimated error (SURE) wins. Those are `EdgeEnhancing`, and
-    `Gaussian` if the noise has outliers. With `learned` off they alone compete, and in a volume
-    without outliers `PeronaMalik` joins them.
+    The smoother is `LearnedDiffusion`, or `SRAD` for ultrasound. Where the network may do badly,
+    it is compared with the classical candidates, and the least estimated error (SURE) wins. That is
+    after strong zero filling, and in some planes with few photons, fine texture or coarse noise.
+    The candidates are `EdgeEnhancing`; `Gaussian`, if the noise has outliers; and otherwise, in a
+    volume, `PeronaMalik`. With `learned` off, they alone compete.
 
     Last, `KeepFaint` puts back the faint spots that smoothing took, and `RicianFloor` follows if
     you ask for it.

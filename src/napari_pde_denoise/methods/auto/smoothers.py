@@ -15,9 +15,9 @@ from ..perona_malik import PeronaMalik
 
 GLANCE, PLANE_PROBE, VOLUME_PROBE = 1 << 14, 1 << 16, 1 << 17  # pixels that methods are tried on
 MUCH_TEXTURE, COARSE_NOISE = 1.4, 0.5  # see `Noise.texture`; a correlation between neighbours
-# In variances of the modelled noise:
-LOW_RISK = 0.35
-SOME_EXCESS, CLEAR_EXCESS = 1.1, 1.5  # of what the network takes away
+LOW_RISK, EXCESS = 0.35, 1.5  # in variances of the modelled noise
+NARROWEST_BAND, FEWEST_PHOTONS = 0.34, 0.5  # beyond these the network leaves blotches and specks,
+HANDICAP = 1.1  # which its risk understates
 GENTLER = 0.6  # the network's `smoothing` that is tried beside the usual one
 
 
@@ -27,6 +27,9 @@ def best_smoother(sample: Sample, learned: bool) -> Method:
     if not learned:
         return _least_risky(sample, [])
     network, blind = LearnedDiffusion().resolve(sample), LearnedDiffusion(noise=0).resolve(sample)
+    has_few_photons = noise.typical**2 < FEWEST_PHOTONS * noise.terms.gain**2
+    if min(noise.band) < NARROWEST_BAND or (has_few_photons and not is_volume):
+        return _least_risky(sample, [network], HANDICAP)
     if noise.tails and not noise.gain:  # heavy tails make the fit of a constant variance too low
         return blind
     if is_volume or (noise.texture < MUCH_TEXTURE and max(noise.correlation) < COARSE_NOISE):
@@ -34,19 +37,18 @@ def best_smoother(sample: Sample, learned: bool) -> Method:
 
     # The network can take fine texture for noise, and coarse noise for image. A trial tells.
     trials = Trials(Probe.of(sample, GLANCE))
-    taken = trials.probe.noise_taken(trials.results(network))
-    if taken > CLEAR_EXCESS:  # what it takes has no pattern, so the model is too low
+    if trials.probe.noise_taken(trials.results(network)) > EXCESS:  # the model is too low
         return blind
-    if taken > SOME_EXCESS or trials.risk(network) < LOW_RISK * trials.probe.variance:
+    if trials.risk(network) < LOW_RISK * trials.probe.variance:
         return network
     return _least_risky(sample, [network, network.replace(smoothing=GENTLER)])
 
 
-def _least_risky(sample: Sample, networks: list[Method]) -> Method:
+def _least_risky(sample: Sample, networks: list[Method], handicap: float = 1.0) -> Method:
     """Among the classical candidates and these."""
     trials = Trials(Probe.of(sample, PLANE_PROBE if len(sample.spacing) == 2 else VOLUME_PROBE))
     risks = dict(_classical_candidates(sample, trials))
-    risks |= {network: trials.risk(network) for network in networks}
+    risks |= {network: handicap * trials.risk(network) for network in networks}
     return min(risks, key=risks.__getitem__)
 
 

@@ -106,7 +106,8 @@ class Sample:
     @cached_property
     def values(self) -> Array:
         """All real pixels of the patches; a single zero if there is none."""
-        values = self.patches[~np.isnan(self.patches)]
+        holes = np.isnan(self.patches)
+        values = self.patches[~holes] if holes.any() else self.patches.ravel()
         return values if values.size else np.zeros(1)
 
     def read(self, indices: list[Index]) -> Array:
