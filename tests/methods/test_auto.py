@@ -2,11 +2,12 @@ import re
 
 import numpy as np
 import pytest
-from phantoms import psnr, shapes, with_gaussian, with_random, with_salt
+from phantoms import psnr, sample_of, shapes, with_gaussian, with_random, with_salt
 from scipy import ndimage
 from skimage import data
 
 import napari_pde_denoise as pde
+from napari_pde_denoise.noise.impulses import find_impulse_kind
 
 PHOTO = data.camera()[60:316, 130:386].astype(np.float32)
 
@@ -70,6 +71,13 @@ def test_photon_counts_keep_their_mean(photons):
     result = pde.denoise(image).image
     assert result.mean() == pytest.approx(image.mean(), rel=1e-4)
     assert psnr(clean, result) > psnr(clean, image) + 10
+
+
+@pytest.mark.parametrize("photons", [0.5, 1, 2, 3, 4, 6])
+def test_the_zeros_among_a_few_photons_are_not_pepper(photons):
+    for seed in range(4):
+        frame = np.random.default_rng([seed, 1]).poisson(photons, (384, 384))
+        assert find_impulse_kind(sample_of(frame)) is None
 
 
 @pytest.mark.parametrize("sigma", [0.3, 0.5])

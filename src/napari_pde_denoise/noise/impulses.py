@@ -22,6 +22,7 @@ LEAST_RANDOM_DENSITY = 0.003
 OUTLIER = 0.301  # of the range, from the neighbours' mean
 PILE = 2.0  # a pile outnumbers all other outliers on its side by this factor
 FEWEST_AT_END, FEWEST_SHORT_OF_END = 3, 30
+COUNTED_LEVELS = 24  # with no more, a pile at an end may be where photon counts begin or run out
 FEWEST_LEVELS = 16  # with fewer, a pile short of the end is just a photon count
 
 
@@ -43,6 +44,9 @@ def find_impulse_kind(sample: Sample) -> Impulses | None:
         return None
     seen = (below.size + above.size) / pixels.size
     pepper, salt = _pile(below, low, levels), _pile(above, high, levels)
+    if levels <= COUNTED_LEVELS:
+        pepper = None if _is_a_tail(pixels - low, far) else pepper
+        salt = None if _is_a_tail(high - pixels, far) else salt
     if pepper is not None or salt is not None:
         ends = (low if pepper is None else pepper, high if salt is None else salt)
         return Impulses("salt-and-pepper", ends, seen) if ends[0] < ends[1] else None
@@ -100,6 +104,12 @@ def _pile(outliers: Array, end: float, levels: int) -> float | None:
         else count >= FEWEST_SHORT_OF_END and levels > FEWEST_LEVELS
     )
     return value if enough and count >= PILE * (outliers.size - count) else None
+
+
+def _is_a_tail(distances: Array, far: float) -> bool:
+    """Given the pixels' distances from an end: whether the next level is about as common."""
+    counts = np.unique(distances[distances < far], return_counts=True)[1]
+    return len(counts) > 1 and counts[0] < PILE * counts[1]
 
 
 def _reach(outliers: Array, share: float, end: float, far: float) -> float:

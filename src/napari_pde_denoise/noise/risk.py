@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from ..solver.compose import Chain
 from ..solver.execution.loop import sample_after, solve, states
 from ..solver.execution.threads import in_parallel
@@ -53,10 +51,8 @@ class Trials:
 
 def noise_removed_by(method: Method, sample: Sample) -> float:
     """The share of the noise's deviation that a resolved method removes where the image is flat."""
-    probe = sample.estimate(Probe.of_flattest)
-    plain, perturbed = probe.images  # side by side, since a small run is mostly overhead
-    result = solve(method, np.concatenate([plain, perturbed], axis=-1), probe.spacing)[0]
-    return max(1 - probe.passed(np.split(result, 2, axis=-1)), 0)
+    trials = Trials(sample.estimate(Probe.of_flattest))
+    return max(1 - trials.probe.passed(trials.results(method)), 0)
 
 
 def trial_times(flow: Flow, sample: Sample) -> list[float]:
