@@ -21,6 +21,7 @@ LEAST_AGREEMENT = 0.04  # the share of the fine variance on which they agree: by
 NOTICEABLE = 0.1  # of the noise's deviation
 WINDOW, WINDOW_REACH = 3.0, 10  # px: the Gaussian in which a pixel's surroundings are judged
 SLOPE_WEIGHT = 300  # a slope adds up along a line, while noise averages out
+TILT = 9  # variances of the offsets
 OUTLIER = 5  # deviations of the offsets
 PERIODS = np.geomspace(4, 1000, 25).round().tolist()  # px: those that `fit_spectrum` tries
 SHORTEST_PERIOD = 6  # px: below it, what looks like offsets is the image's own finest detail
@@ -87,10 +88,13 @@ def _running_median(profiles: Array) -> Array:
     return np.maximum(np.minimum(low, high), np.minimum(np.maximum(low, high), c))
 
 
-def weighted_steps(plane: Array, total: Callable[[Array], Array]) -> tuple[Array, Array]:
+def weighted_steps(
+    plane: Array, total: Callable[[Array], Array], rounds: int = 1
+) -> tuple[Array, Array]:
     """The differences between neighbouring columns, and how far to trust each.
 
-    They count most where the image is flat and quiet. `total` sums values down the columns.
+    They count most where the image is flat and quiet. `total` sums values down the columns. Flat
+    means close to the column's usual difference, which each of the `rounds` estimates better.
     """
     from scipy.ndimage import gaussian_filter
 
@@ -101,11 +105,14 @@ def weighted_steps(plane: Array, total: Callable[[Array], Array]) -> tuple[Array
     measured = ~np.isnan(steps)
     steps[~measured] = 0
     measured &= nearby(np.abs(steps)) > 0  # a constant area shows no offsets
-    usual = total(steps) / np.maximum(total(1.0 * measured), 1)
-    own = (steps - usual) * measured
-    cover = np.maximum(nearby(1.0 * measured), 1e-3)
-    variance = nearby(own**2) / cover + SLOPE_WEIGHT * (nearby(own) / cover) ** 2
-    return steps, measured / (variance + 1e-6 * usual**2 + 1e-200)
+    weights = 1.0 * measured
+    cover = np.maximum(nearby(weights), 1e-3)
+    for _ in range(rounds):
+        usual = total(steps * weights) / (total(weights) + 1e-300)
+        own = (steps - usual) * measured
+        variance = nearby(own**2) / cover + SLOPE_WEIGHT * (nearby(own) / cover) ** 2
+        weights = measured / (variance + 1e-6 * usual**2 + 1e-200)
+    return steps, weights
 
 
 def offsets_in(profile: Array) -> Array:
@@ -133,8 +140,11 @@ def split_outliers(profile: Array) -> tuple[Array, Array]:
 
 
 def _without_tilt(profile: Array) -> Array:
+    """A tilt that the offsets could have by chance stays."""
     places = np.arange(len(profile))
-    return profile - np.polyval(np.polyfit(places, profile, 1), places)
+    tilt = np.polyval(np.polyfit(places, profile, 1), places)
+    by_chance = TILT * np.var(np.diff(profile)) / 2
+    return profile - tilt if len(tilt) * tilt.var() > by_chance else profile
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ from ...solver.image.sample import Sample
 
 SLICES, ROWS, COLUMNS = -3, -2, -1  # places among the smoothed axes
 STRIP_PIXELS = 1 << 16
+ROUNDS = 3  # see `weighted_steps`
 POOLED_LENGTH = 4096  # pixels of each line: more would gain little
 FEWEST_PLANES, MOST_PLANES = 8, 64  # that are pooled, if there are so many
 DISSENT = 6  # median departures from the consensus, at which a stretch counts half
@@ -122,7 +123,9 @@ def _sums(sample: Sample, boxes: list[Index], lines: int) -> Array:
     for box in boxes:  # one at a time, which bounds the memory
         check_cancelled()
         strip = np.moveaxis(sample.read([box])[0], lines, -1)
-        steps, weights = weighted_steps(strip.reshape(-1, strip.shape[-1]), lambda v: v.sum(axis=0))
+        steps, weights = weighted_steps(
+            strip.reshape(-1, strip.shape[-1]), lambda v: v.sum(axis=0), ROUNDS
+        )
         sums.append([(steps * weights).sum(axis=0), weights.sum(axis=0)])
     return np.sum(sums, axis=0)
 
