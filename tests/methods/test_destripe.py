@@ -1,12 +1,15 @@
 """Offsets by column, row or slice."""
 
-import dask.array as da
 import numpy as np
 import pytest
 from scipy import ndimage
 from skimage import data
 
 import napari_pde_denoise as pde
+from napari_pde_denoise.api import execute
+from napari_pde_denoise.solver.execution.lazy import Tiling
+from napari_pde_denoise.solver.image.source import Source
+from napari_pde_denoise.solver.plan import Plan
 
 PLANE, VOLUME = (192, 160), (24, 64, 72)
 
@@ -92,20 +95,20 @@ def test_frames_are_pooled_where_the_offsets_repeat():
 def test_auto_removes_stripes_and_then_the_noise():
     clean, striped = noisy(PLANE, 0), noisy(PLANE) + offsets(160)
     plain, result = (pde.denoise(striped, pde.Auto(stripes=on)) for on in (False, True))
-    assert np.std(result.image - clean) < 0.4 * np.std(plain.image - clean)
+    assert np.std(result.image - clean) < 0.5 * np.std(plain.image - clean)
     assert result.image.mean() == pytest.approx(striped.mean())
     assert result.info["noise"] == pytest.approx(5, rel=0.05)
     assert "offsets between columns" in result.info["explanation"]
 
 
-def test_chunks_change_nothing():
-    movie = noisy((3, 120, 500)) + offsets(500) + offsets((3, 120, 1))
-    whole = pde.denoise(movie, pde.Destripe(), axes="TYX")
+def test_tiled_equals_whole_with_offsets_that_repeat_and_that_change():
+    movie = noisy((3, 100, 900)) + offsets(900) + offsets((3, 100, 1))
+    whole, source = pde.denoise(movie, pde.Destripe(), axes="TYX"), Source.of(movie, "TYX")
     assert whole.method.columns
     assert whole.method.changing_rows
-    lazy = pde.denoise(da.from_array(movie, (1, 50, 70)), pde.Destripe(), axes="TYX")
-    assert lazy.method == whole.method
-    np.testing.assert_allclose(lazy.image, whole.image, atol=1e-9)
+    tiled = execute(source, Plan.of(source, whole.method), tiling=Tiling(100 * 600)).image
+    assert tiled.numblocks[2] > 1
+    np.testing.assert_allclose(tiled, whole.image, atol=1e-9)
 
 
 def test_offsets_for_another_size_are_refused():

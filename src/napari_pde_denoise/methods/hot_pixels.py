@@ -120,9 +120,10 @@ def find_hot_pixels(sample: Sample) -> tuple[HotPixels, Sample] | None:
 
 def _lie_evenly(places: Array, patches: Array) -> bool:
     """A sensor's faults do, at any scale. Single photons crowd where the specimen is."""
-    marked = np.zeros(patches.shape, bool)
-    marked.ravel()[places] = True
-    marked, measured = marked.any(axis=1), ~np.isnan(patches).all(axis=1)
+    pixels = np.zeros(patches.shape, bool)
+    pixels.ravel()[places] = True
+    marked: Array = pixels.max(axis=1)
+    measured = ~np.isnan(patches).min(axis=1)
     rows, columns = marked.shape[1:]
     for high, wide in ((-(-rows // 4), -(-columns // 4)), (16, 16)):
         counts, areas = (
@@ -151,7 +152,7 @@ def _margin(sample: Sample, calmed: Sample) -> float:
     brightest = np.quantile(calmed.values, 1 - MOST_DENSITY) if noise.power == 2 else np.inf
     for _ in range(12):  # the height that is DEVIATIONS of the noise at that height above the mean
         variance = noise.variance(np.minimum(mean + height, brightest))
-        deviation = max(np.sqrt(variance), calmed.estimate(grey_level))
+        deviation = max(float(np.sqrt(variance)), calmed.estimate(grey_level))
         height = float(min(DEVIATIONS * deviation, np.ptp(sample.values)))
     return _above_amplified_photons(sample, height)
 

@@ -72,7 +72,7 @@ def _headline(facts: Facts, wishes: Wishes) -> str:
     if facts.hot_pixels:
         found.append("hot or dead pixels")
     if facts.stripes and wishes.stripes:
-        found.append(f"offsets between {' and between '.join(facts.stripes.striped)}")
+        found.append(f"stripes (offsets between {' and between '.join(facts.stripes.striped)})")
     if facts.is_noisy:
         found.append("the speckle of ultrasound" if facts.is_ultrasound else _named(facts.noise))
     return f"Found {' and '.join(found) or 'no noise'}."

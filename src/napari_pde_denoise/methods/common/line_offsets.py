@@ -45,10 +45,8 @@ def measure_offsets(sample: Sample, lines: int) -> Offsets:
     """`lines` is SLICES, ROWS or COLUMNS."""
     if not (strips := _strips(sample, lines)):
         return Offsets()
-    # Each is (planes, stretches, lines - 1).
-    sums, weights = np.moveaxis(
-        [[_sums(sample, s, lines) for s in plane] for plane in strips], 2, 0
-    )
+    measured = np.array([[_sums(sample, boxes, lines) for boxes in plane] for plane in strips])
+    sums, weights = measured[:, :, 0], measured[:, :, 1]  # each is (planes, stretches, lines - 1)
 
     def pooled(planes: slice = slice(None)) -> tuple[Array, Array]:
         return sums[planes].sum(axis=0), weights[planes].sum(axis=0)
