@@ -97,7 +97,7 @@ def denoise(
         axes = method.axes if axes is None else axes
         spacing = method.spacing if spacing is None else spacing
         dtype = method.dtype if dtype is None else dtype
-        method, rounding = method.method, method.rounding
+        rounding, method = method.rounding, method.method
     source = Source.of(image, axes, spacing)
     dtype = source.output_type(dtype)
     with cancellable(cancel):

@@ -61,11 +61,13 @@ class Workers:
                 sizes[name, number] = size_of(box)
         self._compute(cull(graph, list(sizes))[0], sizes, advance)
 
-    def run(self, jobs: Mapping[Callable[[], None], float], advance: Advance) -> None:
+    def run(self, jobs: Sequence[tuple[Callable[[], None], float]], advance: Advance) -> None:
         """Do each job, and advance by its amount of work."""
         name = f"job-{uuid.uuid4().hex}"
-        graph = {(name, number): (job,) for number, job in enumerate(jobs)}
-        self._compute(graph, dict(zip(graph, jobs.values(), strict=True)), advance)
+        graph = {(name, number): (job,) for number, (job, _) in enumerate(jobs)}
+        self._compute(
+            graph, {key: work for key, (_, work) in zip(graph, jobs, strict=True)}, advance
+        )
 
     def _compute(self, graph: dict[Any, Any], sizes: Mapping[Any, float], advance: Advance) -> None:
         if self.client:

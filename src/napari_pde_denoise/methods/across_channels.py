@@ -176,7 +176,7 @@ class Guide:
     @cached_property
     def sample(self) -> Sample:
         """It has a hole only where all channels that count have one."""
-        counted = np.flatnonzero(self.weights)
+        counted = np.flatnonzero(self.weights).tolist()
         samples, weights = [self.samples[n] for n in counted], self.weights[counted]
         if len(samples) == 1 and weights[0] == 1:
             return samples[0]

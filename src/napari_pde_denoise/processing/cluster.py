@@ -51,7 +51,7 @@ class ClusterRunner(Runner):
                     in_use = [*task.stores.values(), *spares.values()]
                     spares[name] = self.scratch(name, task.round.split, in_use)
             sent, cores = replace(task, targets={**task.targets, **spares}), task.round.cores
-            jobs = {partial(_run_alone, sent, core): task.work(core) for core in cores}
+            jobs = [(partial(_run_alone, sent, core), task.work(core)) for core in cores]
             self.workers.run(jobs, self.meter.advance)
             for (name, spare), core in itertools.product(spares.items(), cores):
                 task.targets[name].write(core, spare.read(core))

@@ -79,7 +79,7 @@ def _run(
     within = layout.index({axis: frames[axis] for axis in layout.frame_axes} if frames else {})
     schedules = [linked(_rounds(each, layout, within), targets) for each in pipelines]
     waves = [[each for each in wave if each] for wave in zip_longest(*schedules)]
-    work = sum(each.work * size_of(each.within) for wave in waves for each in wave)
+    work = sum(each.work * size_of(each.within or within) for wave in waves for each in wave)
     meter = Meter(progress, work / size_of(whole(layout.shape)))
     Runner(targets, meter).run(waves, _stores(program, {SOURCE: program.source.data, **given}))
     if progress:
@@ -136,6 +136,7 @@ def run_through(
             report(time / times[-1] if times[-1] else 1.0)
 
     for_each(work, blocks, side_by_side=layout.volume_pixels <= ONE_THREAD_PIXELS)
-    for image in images if layout.alpha else ():
-        image[layout.alpha] = source.read(layout.alpha)
+    if alpha := layout.alpha:
+        for image in images:
+            image[alpha] = source.read(alpha)
     return images

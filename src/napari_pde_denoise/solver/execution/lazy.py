@@ -79,13 +79,14 @@ class _Input:
     def __init__(self, array: Any, channel: Index | None = None) -> None:
         self.array, self._name = array, f"input-{uuid.uuid4().hex}"
         self._corner = [side.start for side in channel] if channel else [0] * len(array.shape)
-        chunks = array.chunks if isinstance(array, da.Array) else ()
+        self.is_dask = isinstance(array, da.Array)
+        chunks = array.chunks if self.is_dask else ()
         self._edges = [[0, *itertools.accumulate(sizes)] for sizes in chunks]
 
     def task(self, box: Index, graph: Graph) -> tuple[Any, ...]:
         """A task that gives the box. Whatever else it needs is added to the graph."""
         box = moved(box, self._corner)
-        if not self._edges:  # the tile's own task reads it, so that it never waits in memory
+        if not self.is_dask:  # the tile's own task reads it, so that it never waits in memory
             graph[self._name] = self.array
             return partial(_part, box), self._name
         numbers = (
@@ -103,21 +104,22 @@ class _Input:
 
 
 def _mapped(round: Round, inputs: Mapping[Variable, _Input]) -> dict[Variable, da.Array]:
-    name, tiles = f"denoise-{uuid.uuid4().hex}", {}
+    name = f"denoise-{uuid.uuid4().hex}"
+    tiles: Graph = {}
     places = list(np.ndindex(round.split.counts))
     for place, core in zip(places, round.cores, strict=True):
         needed, _ = round.boxes(core)
         reads = [inputs[each].task(needed[each], tiles) for each in round.reads]
         tiles[name, *place] = partial(_run_tile, round, core), *reads
-    read = [inputs[each].array for each in round.reads]
-    graph = HighLevelGraph.from_collections(
-        name, tiles, [a for a in read if isinstance(a, da.Array)]
-    )
+    lazy: list[Any] = [inputs[each].array for each in round.reads if inputs[each].is_dask]
+    graph = HighLevelGraph.from_collections(name, tiles, lazy)
     chunks = da.core.normalize_chunks(round.split.shape, round.split.lengths)
 
     def array(variable: Variable) -> da.Array:
         own = f"output-{uuid.uuid4().hex}"
-        layer = {(own, *place): (partial(_picked, variable), (name, *place)) for place in places}
+        layer: Graph = {
+            (own, *place): (partial(_picked, variable), (name, *place)) for place in places
+        }
         layers = HighLevelGraph({**graph.layers, own: layer}, {**graph.dependencies, own: {name}})
         return da.Array(layers, own, chunks, meta=np.empty((0,) * len(chunks), variable.dtype))
 

@@ -163,7 +163,8 @@ def solve(method: Method, volume: Array, spacing: Spacing) -> tuple[Array, dict[
     The image is NaN where pixels were left out. A block has no neighbours in time, so stages that
     need them are skipped.
     """
-    images, records = [volume], {}
+    images = [volume]
+    records: dict[str, Array] = {}
     for number, stage in enumerate(method.stages()):
         if stage.frame_reach:
             images.append(images[-1])
