@@ -14,6 +14,14 @@ import napari_pde_denoise as pde
 
 LONGEST = {"time": 3, "iterations": 30, "size": 9, "sigma": 12, "diffusivity": 10, "fidelity": 10}
 LONGEST |= {"patch": 3}
+CAUSES = (
+    "stability limit",
+    "negative values",
+    "thresholds",
+    "offsets for",
+    "spectrum needs",
+    "noise needs",
+)
 
 
 def values_of(setting):
@@ -21,6 +29,8 @@ def values_of(setting):
         return st.sampled_from(setting.choices)
     if setting.kind is bool:
         return st.booleans()
+    if setting.kind is tuple and setting.name == "noise":  # sigma, gain, speckle and dark
+        return st.tuples(*[st.floats(0, 1e9)] * 4)
     if setting.kind is tuple:
         return st.lists(st.floats(-1e9, 1e9), min_size=2, max_size=2).map(sorted).map(tuple)
     bounds = setting.bounds
@@ -76,4 +86,4 @@ def assert_finite_or_refused(method, image, layout):
         np.testing.assert_array_equal(image, before)
         return
     event("refused")
-    assert any(cause in message for cause in ("stability limit", "negative values", "thresholds"))
+    assert any(cause in message for cause in CAUSES)
