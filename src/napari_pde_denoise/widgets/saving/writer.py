@@ -8,7 +8,6 @@ from typing import Any
 
 import napari
 from napari.layers import Image
-from napari.plugins import io
 from napari.utils.notifications import show_info
 from qtpy.QtCore import QEventLoop, QThread
 from qtpy.QtWidgets import QApplication, QDialog, QVBoxLayout
@@ -48,11 +47,7 @@ def _written(path: str, layers: Sequence[LayerData]) -> list[str]:
         remarks = export.write(target, lambda _: None, threading.Event())
     if remarks:
         show_info("\n".join(remarks))
-    if remarks is not None:
-        return [str(target)]
-    # For a single layer, napari 0.6 fails on an empty list, and takes an empty path for none.
-    needs_a_path = len(layers) == 1 and hasattr(io, "_write_single_layer_with_plugins")
-    return [""] if needs_a_path else []
+    return [] if remarks is None else [str(target)]
 
 
 def _layer(data: Any, state: dict[str, Any]) -> Image:
