@@ -35,7 +35,7 @@ THIN_BATCHES = ((2, 8, 48), (3, 7, 40), (1, 8, 64), (3, 3, 64), (2, 10, 40), (3,
 # Trained together, the two sets would cost planes about 0.2 dB.
 COURSES = (
     Course("planes", 8000, ((8, 1, 64), (8, 1, 64), (8, 1, 64), (3, 1, 104)), 0.001, 0.02),
-    Course("volumes", 66_000, (*THIN_BATCHES, *[(2, 12, 40), (1, 18, 48)] * 2), 0.003, 0.01),
+    Course("volumes", 60_000, (*THIN_BATCHES, *[(2, 12, 40), (1, 18, 48)] * 2), 0.003, 0.01),
 )
 DECAY, MOMENTUM = 0.02, 0.95
 AVERAGING = 0.004  # the weight of each step in the running mean that is exported

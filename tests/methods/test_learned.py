@@ -161,6 +161,11 @@ def test_the_noise_map_follows_the_noise_whatever_the_method(kind):
     assert np.mean(np.abs(found / sigma - 1) < 0.2) > 0.9
 
 
+def test_the_noise_map_of_a_constant_is_zero():
+    image = np.ones((2, 2, 3), "uint8")
+    assert pde.denoise(image, pde.Heat(time=0), axes="ZYX").maps["noise"].max() < 1e-10
+
+
 def test_the_noise_map_follows_shot_noise():
     clean = 60 + 50 * blobs((128, 128))
     found = pde.denoise(np.random.default_rng(0).poisson(clean), pde.Mean()).maps["noise"]

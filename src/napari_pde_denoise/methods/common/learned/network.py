@@ -73,10 +73,10 @@ class Network:
         (across,), (layer,) = self._layers["across"], self._layers["across_exit"]
         return _maps(layer, across(hidden, relu=True), len(ACROSS_SLICES), bias, grid)
 
-    def noise(self, hidden: Array, grid: Grid) -> Array:
-        """The noise's deviation at each pixel, in the features' unit."""
+    def log_noise(self, hidden: Array, grid: Grid) -> Array:
+        """The logarithm of the noise's deviation at each pixel, in the features' unit."""
         cells = self._layers["noise"][0](hidden)[1:, 1:, 0]
-        pixels = np.exp(np.clip(cells, -30, 30)).repeat(2, axis=0).repeat(2, axis=1)
+        pixels = np.clip(cells, -20, 5).repeat(2, axis=0).repeat(2, axis=1)
         return pixels[: grid.shape[1], : grid.shape[2]]
 
     def _refine(self, name: str, x: Array) -> None:

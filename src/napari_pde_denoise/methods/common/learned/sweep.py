@@ -105,8 +105,8 @@ class Sweep:
 
         def judge(seen: Seen) -> None:
             image = self._image(self.image._replace(u=out), seen.z)
-            deviation = self.network.noise(seen.activations, plane) * plane.pixels(seen.unit)
-            plane.pixels(image.u)[...] = np.log(deviation)
+            log_unit = np.log(plane.pixels(seen.unit))
+            plane.pixels(image.u)[...] = log_unit + self.network.log_noise(seen.activations, plane)
             run_passes(blur_passes(image, plane.field(), 1, 2, 4), plane)
 
         if self.is_volume:
