@@ -52,6 +52,15 @@ def test_spots_of_six_deviations_survive_a_blur_that_erases_them(noise, width, a
     assert share_kept(running(GUARDED, spacing=spacing), noise, spots) > 0.6
 
 
+@pytest.mark.parametrize(
+    ("noise", "width", "apart"),
+    [(shot(PLANE), 0.8, 32), (ramp_filtered(PLANE), 3, 48), (shot((24, 64, 64), 50), 0.7, 12)],
+    ids=["plane", "ct", "volume"],
+)
+def test_auto_keeps_them_by_default(noise, width, apart):
+    assert share_kept(running(pde.Auto()), noise, spots_in(noise, width, apart=apart)[0]) > 0.6
+
+
 def test_dark_spots_survive_too():
     noise = ramp_filtered(PLANE)
     assert share_kept(running(GUARDED), noise, -spots_in(noise, 1.5)[0]) > 0.7

@@ -23,10 +23,10 @@ class KeepFaint(Method):
     Put it after any method: `Chain(PeronaMalik(), KeepFaint())`. Auto does so by itself.
 
     Matched filters look for round things, bright or dark, with Gaussian widths from 0.75 to 4.8
-    pixels. A thing counts if it stands about 4.5 deviations above the noise, which chance does
-    about once in 512 x 512 pixels. If the method took more than a fifth of it, a Gaussian spot of
-    the height that was lost is added. Its light comes from the surroundings, where the method had
-    spread it, so the total is kept and no value leaves the input's range.
+    pixels. A thing counts if it stands nearly five deviations above the noise, which chance does
+    about once in 512 x 512 pixels. If the method took more than a sixth of it, a Gaussian spot
+    makes up most of the loss. Its light comes from the surroundings, where the method had spread
+    it, so the total is kept and no value leaves the input's range.
 
     A lone pixel does not count, since it cannot be told from a hot one. The maps are those of the
     method before it.

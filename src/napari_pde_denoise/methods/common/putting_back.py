@@ -46,7 +46,7 @@ class Rule(NamedTuple):
 
 def rule_in_space(spacing: Spacing) -> Rule:
     """Small losses are left: in a busy image there are many, and noise would return with them."""
-    return Rule(bands_in_space(spacing), (0.2, 0.6), (1.5, 2.0), CELL, 0.3, False)
+    return Rule(bands_in_space(spacing), (0.17, 0.55), (1.5, 2.0), CELL, 0.15, False)
 
 
 def rule_in_time() -> Rule:

@@ -38,19 +38,22 @@ NORMAL_QUARTILES = 1.349  # deviations from the lower to the upper
 MOST, LEAST = 1.15, 0.8  # times the prediction; the second also falls with the width
 FARTHEST = 6.0  # deviations: a pixel further out counts as this far in the moments
 FREQUENCIES = 128
+PART, PIXELS = 128, 100_000  # the side of the parts of the sample, and how many pixels are used
+SAMPLING_MARGIN = 1.03  # a deviation measured 3% too low would double the chance peaks
+CLOSE = 0.85  # times the prediction: from here up to it, a measurement is taken to confirm it
 
 
 def noise_in_space(sample: Sample) -> BandNoise:
     """For `bands_in_space`. The sample is of the image before it is denoised."""
     by_width = {band.width: band for band in bands_in_space(sample.spacing)}
-    return _calibrated(sample, tuple(by_width.values()), sample.blocks(sample.estimate(measured)))
+    return _calibrated(sample, tuple(by_width.values()), _calmest(sample))
 
 
 def noise_in_planes(sample: Sample) -> BandNoise:
     """For each slice of a volume by itself."""
     if len(sample.spacing) == 2:
         return sample.estimate(noise_in_space)
-    return _calibrated(sample, PLANAR_BANDS, sample.blocks(sample.estimate(measured)))
+    return _calibrated(sample, PLANAR_BANDS, _calmest(sample))
 
 
 def noise_in_time(sample: Sample, clips: Array) -> BandNoise:
@@ -78,6 +81,21 @@ def _calibrated(
     if photon := white.terms.gain * predicted[0] ** 2:  # no shot noise is less skewed than this
         skew = max(skew, photon)
     return replace(white, spectrum=spectrum, skew=skew, kurtosis=kurtosis)
+
+
+def _calmest(sample: Sample) -> list[Array]:
+    """Blocks of the parts of the sample that vary least. The rest would mostly be set aside."""
+    patches = sample.estimate(measured)
+    count, planes, *lengths = patches.shape
+    rows, columns = (max(length // PART, 1) for length in lengths)
+    high, wide = lengths[0] // rows, lengths[1] // columns
+    parts = patches[..., : rows * high, : columns * wide]
+    parts = parts.reshape(count, planes, rows, high, columns, wide).transpose(0, 2, 4, 1, 3, 5)
+    parts = parts.reshape(-1, planes, high, wide)
+    some = np.ma.masked_invalid(parts[..., ::4, ::4].reshape(len(parts), -1))
+    is_mostly_holes = some.count(axis=1) < some.shape[1] / 2
+    order = np.lexsort((some.var(axis=1).filled(0).astype(np.float32), is_mostly_holes))
+    return sample.blocks(parts[np.sort(order[: max(PIXELS // parts[0].size, 1)])])
 
 
 def _terms(sample: Sample, model: Noise, fine: float) -> Terms:
@@ -149,7 +167,13 @@ def _bounded(squares: Array, predicted: float, band: Band) -> float:
     else:
         # A wide band is Gaussian, but the spots that are sought can be in every square.
         deviation = np.ptp(np.quantile(quiet, (0.25, 0.75))) / NORMAL_QUARTILES
-    return float(np.clip(deviation, LEAST * predicted * WIDTHS[0] / band.width, MOST * predicted))
+    if deviation < CLOSE * predicted:
+        deviation *= SAMPLING_MARGIN
+    else:
+        deviation = max(deviation, predicted)
+    # No noise is much weaker in a narrow band than in its finest detail.
+    least = max(LEAST * predicted * WIDTHS[0] / band.width, min(predicted, 1) * (band.stride == 1))
+    return float(np.clip(deviation, least, MOST * predicted))
 
 
 def _tails(sharpness: Array, level: Array) -> tuple[float, float]:
