@@ -72,13 +72,14 @@ def check(
     from ..metrics.pair import Pair
 
     source = opened(noisy, axes, spacing)
-    data, layout = pixels_like(denoised, source), {"axes": source.axes, "spacing": source.spacing}
+    data = pixels_like(denoised, source)
+    layout: dict[str, Any] = {"axes": source.axes, "spacing": source.spacing}
     pair = Pair.of_run(source.data, data, source.axes, fit)
     marks = list(marked_by(loaded(files.read(labels).data), pair.layout)) if labels else None
     method = None if no_survival else _method_for(denoised, source)
     names = ["lost", *["survival"] * bool(method), *["regions"] * bool(labels)]
     targets = _targets(output.expanduser(), names) if output else {}
-    inputs = [noisy, denoised, *([labels] if labels else []), *source.inputs]
+    inputs: list[Any] = [noisy, denoised, *([labels] if labels else []), *source.inputs]
     for path in targets.values():
         check_free(path, overwrite, inputs)
 

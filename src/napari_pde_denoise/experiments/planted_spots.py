@@ -111,8 +111,9 @@ class Survival:
 def plot_of(found: Survival, unit: str = "") -> Plot:
     series = []
     for size in dict.fromkeys(record["size"] for record in found.records):
-        own = [(r["significance"], 100 * r["kept"]) for r in found.records if r["size"] == size]
-        series.append(Series(f"{found._width(size, unit)} wide", *zip(*own, strict=True)))
+        own = [record for record in found.records if record["size"] == size]
+        x, y = [r["significance"] for r in own], [100 * r["kept"] for r in own]
+        series.append(Series(f"{found._width(size, unit)} wide", x, y))
     return Plot(
         "Deviations above the noise", "Kept (%)", series, log_x=True, mark=6, y_span=(0, 100)
     )
@@ -302,8 +303,8 @@ class _Ground:
         sigmas[list(layout.smoothed_axes)] = (depth, size, size)[-len(layout.smoothed_axes) :]
         factor, gap = APART[len(spacing)]
         steps = np.where(sigmas > 0, sigmas * (factor + gap / size), FRAMES_APART)
-        places = _lattice(shape, np.maximum(steps, 4))
-        places = tuple(places[self.usable[tuple(places.T)]].T)
+        lattice = _lattice(shape, np.maximum(steps, 4))
+        places = tuple(lattice[self.usable[tuple(lattice.T)]].T)
         if not len(places[0]):
             raise ValueError(
                 "There is no room to plant spots: the image's middle holds only padding or NaN. "

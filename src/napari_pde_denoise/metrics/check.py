@@ -13,7 +13,7 @@ from .lost import Loss, Search
 
 MOST_CHANNELS = 8
 # Noise alone gives these many findings in 512 x 512, and more with the root of the size.
-BY_CHANCE = 0.5
+BY_CHANCE = 0.7
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from ..solver.map import Map
 from ..solver.method import Evolution, Method
 from .pair import Pair
 
-CHANCE = 0.06  # for each band and sign, in 512 x 512; all together give about half a finding
+CHANCE = 0.12  # for each band and sign, in 512 x 512; all together give under one finding
 RIVALS = 16  # pixels within which two findings may be the same thing, or a thing and its ring
 PIECE_PIXELS = 1 << 21
 
@@ -56,7 +56,7 @@ def lost_structure(
 
     Matched filters look for spots with Gaussian widths from 0.75 to 4.8 pixels, and pieces of
     blurred lines and edges show as spots too. It needs only the two images, so it judges the output
-    of any tool. Noise alone gives less than one finding in 512 x 512 pixels.
+    of any tool. Noise alone gives about one finding or fewer in 512 x 512 pixels.
 
     The loss itself must stand about five deviations above the noise, so a faint thing that was
     half kept is not found. `experiments.survival` measures those.

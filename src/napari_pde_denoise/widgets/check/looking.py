@@ -52,8 +52,8 @@ class Pointer:
 
     def _put_ring(self, result: Image, place: Sequence[float], width: float) -> None:
         where = placement(result)
-        ring = self._ring and self._ring()
-        if ring not in self._viewer.layers or ring is None or ring.ndim != result.ndim:
+        ring = self._ring() if self._ring else None
+        if ring is None or ring not in self._viewer.layers or ring.ndim != result.ndim:
             self.clear()
             ring = Points(
                 [place],

@@ -20,9 +20,9 @@ class Rows(Holder):
     picked = Signal(int)
 
     def __init__(self) -> None:
-        self.view: Any = QTableView()
-        super().__init__(self.view)
-        view, self.model = self.view, QStandardItemModel(self.native)
+        view: Any = QTableView()
+        super().__init__(view)
+        self.view, self.model = view, QStandardItemModel(self.native)
         view.setModel(self.model)
         view.setStyleSheet("QHeaderView::section { padding: 2px 3px; }")
         view.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
