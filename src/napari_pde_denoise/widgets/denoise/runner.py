@@ -63,7 +63,7 @@ class Runner:
         """
         covered = self._scope.covered
         for layer, result in covered.items():
-            if layer is result:
+            if result is not None and layer is result:
                 raise ValueError(f"The source of {layer.name} has been deleted. Deselect it.")
         replaced = covered if update else {}
         targets = self._stored(

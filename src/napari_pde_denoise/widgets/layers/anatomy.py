@@ -31,7 +31,8 @@ def sides_of(viewer: Viewer, layer: Image) -> dict[str, tuple[int, bool]]:
     """For each side of the patient, the viewer's axis, and whether that increases towards it."""
     if (origin := origin_of(layer)) is None:
         return {}
-    linear, sides = to_world(layer)[:-1, :-1], {}
+    linear = to_world(layer)[:-1, :-1]
+    sides: dict[str, tuple[int, bool]] = {}
     for axis, letter in enumerate(origin.image.axes[: layer.ndim]):
         if side := origin.image.orientation.get(letter):
             along = int(np.argmax(np.abs(linear[:, axis])))

@@ -8,7 +8,7 @@ from weakref import ref
 from napari.layers import Image
 from napari.viewer import Viewer
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer
-from qtpy.QtWidgets import QLabel, QWidget
+from qtpy.QtWidgets import QLabel
 
 from .anatomy import OPPOSITE, sides_of, sides_on_screen, turn_to, view_on_screen
 from .lineage import root_in
@@ -27,7 +27,7 @@ class Compass(QObject):
     The camera is shared by all layers, so it is put back as soon as another kind of image is shown.
     """
 
-    def __init__(self, viewer: Viewer, canvas: QWidget) -> None:
+    def __init__(self, viewer: Viewer, canvas: Any) -> None:
         super().__init__(canvas)
         self._viewer, self._canvas = ref(viewer), canvas
         self._usual: Any = None  # the camera's orientation before a patient was shown

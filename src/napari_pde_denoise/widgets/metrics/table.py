@@ -8,7 +8,7 @@ from typing import Any
 from psygnal import Signal
 from qtpy.QtCore import QEvent, QItemSelectionModel, QObject, Qt
 from qtpy.QtGui import QColor, QStandardItem, QStandardItemModel
-from qtpy.QtWidgets import QAbstractItemView, QSizePolicy, QTableView, QWidget
+from qtpy.QtWidgets import QAbstractItemView, QSizePolicy, QTableView
 from superqt.utils import signals_blocked
 
 from ...experiments.comparison import COLUMNS, Comparison
@@ -146,7 +146,7 @@ class ScoreTable(Column):
 
 
 class _WidthWatcher(QObject):
-    def __init__(self, widget: QWidget, changed: Callable[[], None]) -> None:
+    def __init__(self, widget: Any, changed: Callable[[], None]) -> None:
         super().__init__(widget)
         self._changed = changed
         widget.installEventFilter(self)

@@ -50,7 +50,8 @@ class ScanBox(Column):
     def show_layer(self, layer: Image | None) -> None:
         self._layer = layer
         origin = layer and origin_of(layer)
-        views, remarks, is_ct = [], (), False
+        remarks: tuple[str, ...] = ()
+        views, is_ct = [], False
         if layer is not None and origin is not None:
             image, views = origin.image, views_of(self._viewer, layer)
             # A guess at the axes has its own note, until the user confirms it.
