@@ -137,7 +137,7 @@ class KeepFaint(Method):
         return (0 if self.in_time else across, within, within)[-len(spacing) :]
 
     def copies(self, ndim: int) -> int:
-        return 17
+        return 18
 
     def start(self, u: Field, grid: Grid) -> Evolution:
         return self.start_channels([Channel(self, u, grid)])[0]
