@@ -31,7 +31,7 @@ VIEWER_ONLY = {"napari", "magicgui", "qtpy", "superqt"}
 
 def imports(paths=None):
     """Each import's layer, and the dotted name that it imports."""
-    for path in paths or set(PACKAGE.rglob("*.py")) - {PACKAGE / "files" / "reexports.py"}:
+    for path in paths or [*PACKAGE.rglob("*.py"), *PACKAGE.glob("*/**/*.pyi")]:
         parts = path.relative_to(PACKAGE.parent).with_suffix("").parts
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):

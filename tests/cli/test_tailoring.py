@@ -6,7 +6,7 @@ from files.examples import noisy
 
 import napari_pde_denoise as pde
 from napari_pde_denoise.files import ImageFile, denoise_to_file, read, read_recipe, write
-from napari_pde_denoise.processing.tailoring import tailored
+from napari_pde_denoise.files.denoising.tailoring import tailored
 
 HEAT, BLUR = pde.Heat(time=1), pde.Gaussian(sigma=1)
 

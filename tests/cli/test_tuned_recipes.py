@@ -12,7 +12,7 @@ from files.examples import names_in, write_dicom, write_slices
 
 import napari_pde_denoise as pde
 from napari_pde_denoise.files import ImageFile, read, read_recipe, write
-from napari_pde_denoise.processing.carry_over import noise_mismatch, without_estimates
+from napari_pde_denoise.files.denoising.carry_over import noise_mismatch, without_estimates
 from napari_pde_denoise.processing.snippets import command_line, python_call
 
 CLEAN = np.kron(np.random.default_rng(0).uniform(800, 1200, (3, 3)), np.ones((32, 32)))

@@ -145,7 +145,7 @@ def test_bad_input_is_explained(options, message):
 
 
 def test_what_would_not_fit_in_memory_is_refused(monkeypatch):
-    monkeypatch.setattr("napari_pde_denoise.processing.budget.default_budget", lambda: 1000)
+    monkeypatch.setattr("napari_pde_denoise.files.denoising.budget.default_budget", lambda: 1000)
     with pytest.raises(ValueError, match="Sweep a crop"):
         sweep(NOISY, FLOW, values=[1])
 

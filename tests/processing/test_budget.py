@@ -11,7 +11,7 @@ from phantoms import EVERY_METHOD, noisy_for, shapes, with_gaussian
 import napari_pde_denoise as pde
 from napari_pde_denoise.api import execute
 from napari_pde_denoise.files import ImageFile, denoise_to_file
-from napari_pde_denoise.processing.budget import run_bytes, sample_bytes
+from napari_pde_denoise.files.denoising.budget import run_bytes, sample_bytes
 from napari_pde_denoise.processing.warm_up import warm_up
 from napari_pde_denoise.solver.image.source import Source
 from napari_pde_denoise.solver.plan import Plan
@@ -23,7 +23,7 @@ TIMED = pde.AcrossTime(frames=2, noise=(12, 0, 0, 0))
 @pytest.fixture(autouse=True)
 def in_proportion(monkeypatch):
     """Parts as small beside these images as they are beside large ones."""
-    for module in ("solver.execution.block", "processing.budget"):
+    for module in ("solver.execution.block", "files.denoising.budget"):
         monkeypatch.setattr(f"napari_pde_denoise.{module}.PART_PIXELS", 1 << 11)
     pde.set_threads(2)
     yield

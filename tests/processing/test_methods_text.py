@@ -9,7 +9,7 @@ from files.examples import noisy
 import napari_pde_denoise as pde
 from napari_pde_denoise.cli import main
 from napari_pde_denoise.files import ImageFile, denoise_to_file
-from napari_pde_denoise.processing.wording import in_words, rounded
+from napari_pde_denoise.files.denoising.wording import in_words, rounded
 from napari_pde_denoise.solver.method import registered
 from napari_pde_denoise.solver.settings import PIXELS, setting
 

@@ -21,8 +21,8 @@ from napari_pde_denoise.files import (
     read_recipe,
     write,
 )
-from napari_pde_denoise.processing.scratch import needs_staging
-from napari_pde_denoise.processing.tiled import scheduled
+from napari_pde_denoise.files.denoising.scratch import needs_staging
+from napari_pde_denoise.files.denoising.tiled import scheduled
 from napari_pde_denoise.solver.execution.splitting import Split
 from napari_pde_denoise.solver.image.source import Source
 from napari_pde_denoise.solver.plan import Plan

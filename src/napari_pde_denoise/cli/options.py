@@ -148,8 +148,8 @@ def parsed_padding(text: str | None) -> tuple[float, ...] | None:
 
 def chosen_recipe(text: str, before_estimates: bool = False) -> "Recipe":
     """From a path, or from the JSON itself."""
+    from ..files.denoising.carry_over import as_asked
     from ..files.reading import read_recipe
-    from ..processing.carry_over import as_asked
     from ..solver.recipe import Recipe
 
     if text.lstrip().startswith("{"):

@@ -167,9 +167,9 @@ def run(
 
     With no method, the noise is diagnosed and one is chosen. Each output carries its recipe.
     """
+    from ..files.denoising.carry_over import without_estimates
     from ..files.memory_limit import parsed_bytes
     from ..processing.batch import files_of, find
-    from ..processing.carry_over import without_estimates
     from ..processing.jobs import Batch
     from ..processing.log import Log
     from ..solver.execution.threads import set_threads

@@ -80,7 +80,7 @@ def sweep(
     from ..experiments.report.saving import check_free, is_folder, paths_for
     from ..experiments.sweep_report import comparison_of, verdict
     from ..experiments.sweep_values import parsed_values, setting_of
-    from ..processing.tailoring import tailored
+    from ..files.denoising.tailoring import tailored
 
     if reference is None and (fit or data_range is not None):
         raise ValueError("--fit and --data-range need a clean image. Give --reference.")

@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 
 from .. import api
 from ..api import Progress
+from ..files.denoising.budget import require_room
+from ..files.denoising.wording import in_words
 from ..metrics.pair import Pair
 from ..metrics.scores import Scores
-from ..processing.budget import require_room
 from ..processing.warm_up import warm_up
-from ..processing.wording import in_words
 from ..solver.execution.progress import part_of
 from ..solver.execution.threads import cancellable
 from ..solver.grid import Array

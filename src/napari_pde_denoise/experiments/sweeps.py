@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from .. import api
 from ..api import Progress
+from ..files.denoising.budget import require_room
 from ..metrics.pair import Pair
 from ..metrics.scores import MEASURES
-from ..processing.budget import require_room
 from ..solver.execution.progress import part_of
 from ..solver.execution.threads import cancellable
 from ..solver.flow import Flow

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from itertools import takewhile
 from pathlib import Path
 
+from ..files.denoising.outputs import map_path
 from ..files.drafts import check_folder
 from ..files.formats import (
     WRITABLE,
@@ -28,7 +29,6 @@ from ..files.image import ImageFile
 from ..files.reading import Unreadable, describe, reading, stored_recipe
 from ..files.stacks import checked_axis, planes_in
 from ..files.writing import DICOM_SUFFIXES
-from .outputs import map_path
 
 
 @dataclass(frozen=True)

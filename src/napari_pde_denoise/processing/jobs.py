@@ -12,6 +12,10 @@ from typing import Any
 import numpy as np
 
 from ..api import Padding, known_maps
+from ..files.denoising.carry_over import holds_estimates, noise_mismatch
+from ..files.denoising.outputs import ALL, Outputs, map_path
+from ..files.denoising.streaming import write_denoised
+from ..files.denoising.tailoring import blending, reconciled, tailored, with_fallback_axes
 from ..files.drafts import OutputExists
 from ..files.formats import COMPRESSIONS
 from ..files.image import ImageFile
@@ -24,12 +28,8 @@ from ..solver.method import Method
 from ..solver.recipe import Recipe
 from . import remarks
 from .batch import Item, check_destinations, destinations
-from .carry_over import holds_estimates, noise_mismatch
-from .outputs import ALL, Outputs, map_path
 from .remarks import Remark
 from .resuming import difference, stored_recipes
-from .streaming import write_denoised
-from .tailoring import blending, reconciled, tailored, with_fallback_axes
 
 Update = Callable[..., None]  # takes a job's fields that have changed
 

@@ -10,12 +10,12 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from ..files.denoising.wording import in_words
 from ..files.drafts import check_free, write_text
 from ..files.guard import Inputs
 from ..files.spreadsheet import csv_text
 from ..files.writing import installed_version
 from .jobs import Batch, Job, Status
-from .wording import in_words
 
 LOG_NAME = "denoise-log"
 COLUMNS = (

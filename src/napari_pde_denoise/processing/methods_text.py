@@ -4,6 +4,7 @@ import os
 import re
 from pathlib import Path
 
+from ..files.denoising.wording import parts_of, rounded, settings_in_words
 from ..files.formats import kind_of
 from ..files.reading import metadata_of, read_recipe
 from ..files.writing import VERSION, installed_version
@@ -12,7 +13,6 @@ from ..solver.compose import Chain, PerChannel
 from ..solver.method import Method
 from ..solver.recipe import Recipe
 from ..solver.result import Result
-from .wording import parts_of, rounded, settings_in_words
 
 SOFTWARE = "napari-pde-denoise"
 

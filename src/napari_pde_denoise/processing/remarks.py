@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..files.denoising.wording import in_words
 from ..files.image import ImageFile
 from ..solver.compose import plain_methods
 from ..solver.image.layout import Layout
 from ..solver.recipe import Recipe
 from ..solver.result import Result
-from .wording import in_words
 
 
 class Remark(NamedTuple):

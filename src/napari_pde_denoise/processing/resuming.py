@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..files.denoising.wording import in_words
 from ..files.image import ImageFile
 from ..files.reading import metadata_of
 from ..files.writing import ASKED
@@ -12,7 +13,6 @@ from ..solver.compose import PerChannel
 from ..solver.image.layout import Layout
 from ..solver.method import Method
 from ..solver.recipe import Recipe
-from .wording import in_words
 
 
 def stored_recipes(path: Path) -> tuple[Recipe, Recipe | None]:

@@ -4,9 +4,9 @@ import json
 import shlex
 from typing import Any
 
+from ..files.denoising.wording import MOST_LISTED, parts_of
 from ..solver.method import Method
 from ..solver.recipe import Recipe
-from .wording import MOST_LISTED, parts_of
 
 
 def python_call(recipe: Recipe) -> str:

@@ -44,7 +44,7 @@ def test_a_huge_volume_asks_for_a_place_on_disk(viewer, widget, run, monkeypatch
 def test_written_to_ome_zarr(
     viewer, widget, run, noisy, quick, destination, monkeypatch, notifications, budget
 ):
-    streaming = "napari_pde_denoise.processing.streaming"
+    streaming = "napari_pde_denoise.files.denoising.streaming"
     monkeypatch.setattr(f"{streaming}.default_budget", lambda: budget)
     data = noisy(16, 96, 96)
     viewer.add_image(da.from_array(data, 16), scale=(2, 1, 1), units=("um",) * 3)

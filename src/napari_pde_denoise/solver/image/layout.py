@@ -9,12 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..grid import Spacing
-from .boxes import Index as Index
-from .boxes import cut, grown
-from .boxes import inside as inside
-from .boxes import overlap as overlap
-from .boxes import shape_of as shape_of
-from .boxes import size_of as size_of
+from .boxes import Index, cut, grown, overlap, shape_of
 
 SPATIAL = "ZYX"
 CHANNELS = "CS"

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..grid import Array
-from .layout import CHANNELS, SPATIAL, Index, Layout
+from .boxes import Index
+from .layout import CHANNELS, SPATIAL, Layout
 
 _DIMENSION_LETTERS = {"time": "T", "frame": "T", "channel": "C"} | {
     a.lower(): a for a in SPATIAL + CHANNELS + "T"

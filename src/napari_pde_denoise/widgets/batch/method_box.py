@@ -10,9 +10,9 @@ from psygnal import Signal
 
 from ...api import leaving_out
 from ...files import read_recipe
+from ...files.denoising.carry_over import as_asked, without_estimates
+from ...files.denoising.wording import in_words
 from ...methods.auto import Auto
-from ...processing.carry_over import as_asked, without_estimates
-from ...processing.wording import in_words
 from ...solver.method import Method
 from ...solver.recipe import Recipe
 from ..layers.geometry import Geometry

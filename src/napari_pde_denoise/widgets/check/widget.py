@@ -13,8 +13,8 @@ from qtpy.QtCore import QTimer
 
 from ...experiments.check_report import write
 from ...experiments.report.parts import Section
+from ...files.denoising.budget import require_room
 from ...metrics.lost import LOST, Search
-from ...processing.budget import require_room
 from ...solver.grid import Array
 from ..layers.geometry import redeclared
 from ..layers.lineage import KEY, is_output, is_result, recipe_of, source_in

@@ -12,10 +12,10 @@ import numpy as np
 from ... import files
 from ...api import Progress, execute, program_for
 from ...files import memory_limit
+from ...files.denoising.budget import run_bytes
 from ...files.image import ImageFile
 from ...files.inputs import Input
 from ...files.watch import Watch
-from ...processing.budget import run_bytes
 from ...solver.execution.block import fitted
 from ...solver.execution.rounding import Rounding
 from ...solver.grid import Array

@@ -11,8 +11,8 @@ from weakref import WeakSet
 from napari.layers import Image
 from psygnal import Signal
 
+from ...files.denoising.outputs import map_path
 from ...files.image import ImageFile
-from ...processing.outputs import map_path
 from ..layers.calibration import described, joined
 from ..layers.channels import channels_of
 from ..layers.geometry import Input

@@ -16,7 +16,7 @@ from ...experiments.method_comparison import (
     free_name,
     table_of,
 )
-from ...processing.wording import in_words
+from ...files.denoising.wording import in_words
 from ...solver.method import Method, registered
 from ..figures import FigureButton
 from ..layers.canvas import remove_together

@@ -9,7 +9,7 @@ from napari.layers import Image
 from psygnal import Signal
 
 from ... import noise
-from ...processing.budget import require_room
+from ...files.denoising.budget import require_room
 from ...solver.grid import Array
 from ...solver.image.source import Source
 from ...solver.settings import INTENSITY, Setting

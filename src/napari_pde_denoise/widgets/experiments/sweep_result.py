@@ -13,8 +13,8 @@ from scipy.linalg import block_diag
 from ... import api
 from ...experiments import Sweep
 from ...experiments.sweep_report import curve_of, verdict, written
+from ...files.denoising.budget import require_room
 from ...metrics.scores import MEASURES
-from ...processing.budget import require_room
 from ...solver.image.source import Source
 from ...solver.method import Method
 from ...solver.plan import Plan

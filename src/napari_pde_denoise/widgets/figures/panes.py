@@ -7,7 +7,7 @@ from napari.layers import Image
 from napari.viewer import Viewer
 
 from ...experiments.report.montage import Montage, Pane, Shown
-from ...processing.wording import in_words
+from ...files.denoising.wording import in_words
 from ..layers.channels import channels_of
 from ..layers.lineage import is_map, recipe_of, root_in
 from ..layers.wording import intensity_unit

@@ -7,7 +7,7 @@ import numpy as np
 from napari.layers import Image
 from psygnal import SignalInstance
 
-from ...processing.tailoring import tailored
+from ...files.denoising.tailoring import tailored
 from ...solver.grid import Array
 from ...solver.image.boxes import Index
 from ...solver.image.layout import SPATIAL

@@ -12,8 +12,8 @@ from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
 
 from ...experiments.comparison import Basis, Comparison, Entry
+from ...files.denoising.wording import in_words
 from ...metrics.scores import Scores
-from ...processing.wording import in_words
 from ...solver.grid import Array
 from ..figures import FigureButton
 from ..layers.lineage import is_preview, recipe_of

@@ -12,9 +12,9 @@ from ...api import program_for
 from ...experiments.comparison import Basis, Comparison, pictures_of
 from ...experiments.report.saving import PathLike, save_results
 from ...experiments.scoring import estimated_error
+from ...files.denoising.budget import require_room
 from ...metrics.diffusivity import DiffusivityAnalysis
 from ...metrics.scores import Scores
-from ...processing.budget import require_room
 from ...solver.compose import plain_methods
 from ...solver.execution.in_memory import derive_in_memory
 from ...solver.execution.program import IMAGE

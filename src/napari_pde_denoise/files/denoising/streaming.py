@@ -12,22 +12,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..api import Padding, Progress, execute, program_for
-from ..files.image import ImageFile, check_image
-from ..files.lazy_arrays import chunk_shape, size_of
-from ..files.memory_limit import default_budget, parsed_bytes
-from ..files.reading import LOADED_SHARE, PathLike, describe, loaded, reading
-from ..files.writing import BLOCK_PIXELS, axis_order
-from ..methods.auto import Auto
-from ..solver.execution.program import Program
-from ..solver.execution.threads import cancellable
-from ..solver.grid import Array
-from ..solver.image.boxes import Index, block_shape
-from ..solver.image.source import Source
-from ..solver.method import Method
-from ..solver.plan import Plan
-from ..solver.recipe import Recipe
-from ..solver.result import Result
+from ...api import Padding, Progress, execute, program_for
+from ...methods.auto import Auto
+from ...solver.execution.program import Program
+from ...solver.execution.threads import cancellable
+from ...solver.grid import Array
+from ...solver.image.boxes import Index, block_shape
+from ...solver.image.source import Source
+from ...solver.method import Method
+from ...solver.plan import Plan
+from ...solver.recipe import Recipe
+from ...solver.result import Result
+from ..image import ImageFile, check_image
+from ..lazy_arrays import chunk_shape, size_of
+from ..memory_limit import default_budget, parsed_bytes
+from ..reading import LOADED_SHARE, PathLike, describe, loaded, reading
+from ..writing import BLOCK_PIXELS, axis_order
 from .budget import measuring_bytes, run_bytes, sample_bytes
 from .carry_over import warn_of_other_noise
 from .outputs import Outputs
@@ -127,7 +127,7 @@ def write_denoised(
 
     with outputs.watching():
         if scheduler is not None:
-            from ..files.computing import connected  # dask is slow to import
+            from ..computing import connected  # dask is slow to import
 
             plan = Plan.of(source, recipe.method)
             with connected(scheduler) as workers:

@@ -6,20 +6,20 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from ..files.formats import kind_of
-from ..files.image import ImageFile
-from ..files.reading import metadata_of, read_recipe, reading
-from ..files.writing import ASKED
-from ..methods.across_channels import AcrossChannels, Guide
-from ..noise.estimate import estimate_noise
-from ..solver.compose import in_step, plain_methods
-from ..solver.execution.loop import samples_after
-from ..solver.flow import Flow
-from ..solver.image.sample import Sample
-from ..solver.image.source import Source
-from ..solver.method import Method
-from ..solver.recipe import Recipe
-from ..solver.settings import GRADIENT, INTENSITY, Setting
+from ...methods.across_channels import AcrossChannels, Guide
+from ...noise.estimate import estimate_noise
+from ...solver.compose import in_step, plain_methods
+from ...solver.execution.loop import samples_after
+from ...solver.flow import Flow
+from ...solver.image.sample import Sample
+from ...solver.image.source import Source
+from ...solver.method import Method
+from ...solver.recipe import Recipe
+from ...solver.settings import GRADIENT, INTENSITY, Setting
+from ..formats import kind_of
+from ..image import ImageFile
+from ..reading import metadata_of, read_recipe, reading
+from ..writing import ASKED
 from .estimates import NOISE_TERMS, estimates_in, with_estimates_unset
 from .wording import rounded, value_in_words
 

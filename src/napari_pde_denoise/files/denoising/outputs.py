@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..files.formats import stem_of, suffix_of
-from ..files.image import ImageFile
-from ..files.lazy_arrays import Blank
-from ..files.watch import Watch
-from ..files.writing import DICOM_SUFFIXES, Target, check_output, creating_all, watch_over
-from ..solver.recipe import Recipe
-from ..solver.result import Result
+from ...solver.recipe import Recipe
+from ...solver.result import Result
+from ..formats import stem_of, suffix_of
+from ..image import ImageFile
+from ..lazy_arrays import Blank
+from ..watch import Watch
+from ..writing import DICOM_SUFFIXES, Target, check_output, creating_all, watch_over
 
 IMAGE = "image"  # names the denoised image among its maps
 ALL = "all"

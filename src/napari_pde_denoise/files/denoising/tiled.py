@@ -8,29 +8,29 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..api import Progress, program_for, result_of
-from ..files.drafts import draft_folder
-from ..files.lazy_arrays import Blank
-from ..files.memory_limit import shown_bytes
-from ..solver.execution.operations import Finish, Operation, Variable
-from ..solver.execution.program import IMAGE, SOURCE, Program
-from ..solver.execution.progress import Meter
-from ..solver.execution.rounding import Rounding
-from ..solver.execution.rounds import TRANSFER, Round, Runner, Store, Task
-from ..solver.execution.schedule import Scheduler
-from ..solver.execution.splitting import Split
-from ..solver.execution.threads import thread_count
-from ..solver.image.source import Source
-from ..solver.plan import Plan
-from ..solver.recycling import recycling
-from ..solver.result import Result
+from ...api import Progress, program_for, result_of
+from ...solver.execution.operations import Finish, Operation, Variable
+from ...solver.execution.program import IMAGE, SOURCE, Program
+from ...solver.execution.progress import Meter
+from ...solver.execution.rounding import Rounding
+from ...solver.execution.rounds import TRANSFER, Round, Runner, Store, Task
+from ...solver.execution.schedule import Scheduler
+from ...solver.execution.splitting import Split
+from ...solver.execution.threads import thread_count
+from ...solver.image.source import Source
+from ...solver.plan import Plan
+from ...solver.recycling import recycling
+from ...solver.result import Result
+from ..drafts import draft_folder
+from ..lazy_arrays import Blank
+from ..memory_limit import shown_bytes
 from .budget import Footprint
 from .outputs import Outputs
 from .scratch import needs_staging, round_file, staged
 from .transfer import TRANSFER_SHARE, FileStore, piece_bytes
 
 if TYPE_CHECKING:
-    from ..files.computing import Workers
+    from ..computing import Workers
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..files.lazy_arrays import Raw, chunk_shape
-from ..files.reading import loaded, reading
-from ..solver.execution.block import converted
-from ..solver.execution.rounds import Store
-from ..solver.execution.threads import check_cancelled, in_parallel, one_thread, thread_count
-from ..solver.grid import Array
-from ..solver.image.boxes import Index, block_shape, cut, grown, inside, moved, shape_of
-from ..solver.recycling import release
+from ...solver.execution.block import converted
+from ...solver.execution.rounds import Store
+from ...solver.execution.threads import check_cancelled, in_parallel, one_thread, thread_count
+from ...solver.grid import Array
+from ...solver.image.boxes import Index, block_shape, cut, grown, inside, moved, shape_of
+from ...solver.recycling import release
+from ..lazy_arrays import Raw, chunk_shape
+from ..reading import loaded, reading
 from .scratch import Blocked
 
 LARGEST_PIECE = 1 << 22  # bytes

@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 import zarr
 
-from ..files.computing import Workers
-from ..files.formats.ome_zarr import chunks_within
-from ..files.lazy_arrays import Raw
-from ..solver.execution.operations import Variable
-from ..solver.execution.rounds import Runner, Store, Task
-from ..solver.execution.splitting import Split
-from ..solver.execution.threads import one_thread
-from ..solver.image.boxes import Index
+from ...solver.execution.operations import Variable
+from ...solver.execution.rounds import Runner, Store, Task
+from ...solver.execution.splitting import Split
+from ...solver.execution.threads import one_thread
+from ...solver.image.boxes import Index
+from ..computing import Workers
+from ..formats.ome_zarr import chunks_within
+from ..lazy_arrays import Raw
 from .transfer import FileStore
 
 

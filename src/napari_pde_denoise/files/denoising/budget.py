@@ -11,11 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..files.memory_limit import default_budget, shown_bytes
-from ..solver.execution.block import PART_PIXELS
-from ..solver.execution.holes import PART_BYTES, PARTS, RIM_BYTES, SEARCH_BYTES, SMALLEST_PART
-from ..solver.execution.in_memory import SERIES_PIXELS
-from ..solver.execution.operations import (
+from ...solver.execution.block import PART_PIXELS
+from ...solver.execution.holes import PART_BYTES, PARTS, RIM_BYTES, SEARCH_BYTES, SMALLEST_PART
+from ...solver.execution.in_memory import SERIES_PIXELS
+from ...solver.execution.operations import (
     BATCH_PIXELS,
     ONE_THREAD_PIXELS,
     Blockwise,
@@ -26,14 +25,15 @@ from ..solver.execution.operations import (
     Stage,
     Variable,
 )
-from ..solver.execution.program import Program
-from ..solver.execution.threads import thread_count
-from ..solver.image.boxes import Index, shape_of, size_of
-from ..solver.image.sample import SAMPLE_PIXELS, plane_indices
-from ..solver.image.source import Source
-from ..solver.map import Map, Role
-from ..solver.method import Method
-from ..solver.plan import Plan
+from ...solver.execution.program import Program
+from ...solver.execution.threads import thread_count
+from ...solver.image.boxes import Index, shape_of, size_of
+from ...solver.image.sample import SAMPLE_PIXELS, plane_indices
+from ...solver.image.source import Source
+from ...solver.map import Map, Role
+from ...solver.method import Method
+from ...solver.plan import Plan
+from ..memory_limit import default_budget, shown_bytes
 
 MAP_BYTES = 4
 THREAD_BYTES = 1 << 15  # of small arrays and objects

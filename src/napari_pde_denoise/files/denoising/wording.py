@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..solver.compose import Chain, PerChannel
-from ..solver.method import Method
-from ..solver.settings import GRADIENT, INTENSITY, Setting
+from ...solver.compose import Chain, PerChannel
+from ...solver.method import Method
+from ...solver.settings import GRADIENT, INTENSITY, Setting
 from .estimates import NOISE_TERMS, estimates_in
 
 DIGITS = 3

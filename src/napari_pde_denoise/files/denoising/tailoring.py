@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..api import Padding, leaving_out
-from ..files.image import ImageFile
-from ..methods.auto import Auto
-from ..solver.compose import changed_stages, plain_methods
-from ..solver.image.layout import CHANNELS, SPATIAL, Layout
-from ..solver.method import Method
-from ..solver.recipe import Recipe
+from ...api import Padding, leaving_out
+from ...methods.auto import Auto
+from ...solver.compose import changed_stages, plain_methods
+from ...solver.image.layout import CHANNELS, SPATIAL, Layout
+from ...solver.method import Method
+from ...solver.recipe import Recipe
+from ..image import ImageFile
 
 ULTRASOUND = ("US", "IVUS")  # DICOM modalities
 

@@ -6,8 +6,8 @@ estimate has about sixteen.
 
 from typing import Any
 
-from ..solver.compose import Wrapper
-from ..solver.method import Method
+from ...solver.compose import Wrapper
+from ...solver.method import Method
 
 TYPED_DIGITS = 6
 TYPED_VALUES = 8  # in one setting

@@ -9,13 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..files.lazy_arrays import Raw, Stored, chunk_shape
-from ..files.reading import loaded, reading
-from ..solver.execution.progress import Report
-from ..solver.execution.splitting import Split
-from ..solver.execution.threads import check_cancelled
-from ..solver.grid import Array
-from ..solver.image.boxes import (
+from ...solver.execution.progress import Report
+from ...solver.execution.splitting import Split
+from ...solver.execution.threads import check_cancelled
+from ...solver.grid import Array
+from ...solver.image.boxes import (
     Index,
     block_shape,
     boxes,
@@ -26,7 +24,9 @@ from ..solver.image.boxes import (
     shape_of,
     whole,
 )
-from ..solver.image.source import has_mask, unmasked
+from ...solver.image.source import has_mask, unmasked
+from ..lazy_arrays import Raw, Stored, chunk_shape
+from ..reading import loaded, reading
 
 MOST_DECODING = 3  # times that a chunk is decoded, beyond which an uncompressed copy is quicker
 LARGEST_BLOCK = 1 << 25  # bytes that are copied at once

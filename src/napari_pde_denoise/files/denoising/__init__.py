@@ -1,0 +1,1 @@
+"""Denoises from file to file, within a memory budget."""
