@@ -11,7 +11,6 @@ from qtpy.QtWidgets import QFileDialog
 
 from napari_pde_denoise.widgets.figures import FigureButton
 from napari_pde_denoise.widgets.figures.panes import montage_of
-from napari_pde_denoise.widgets.layers.canvas import camera_of
 from napari_pde_denoise.widgets.parts.layout import Note
 
 VOLUME = np.random.default_rng(0).integers(0, 256, (5, 30, 40)).astype(np.uint8)
@@ -63,7 +62,7 @@ def test_it_is_the_same_way_up_as_the_canvas(viewer):
     zoomed(layer, (0, 0, 0), (4, 29, 0))
     np.testing.assert_array_equal(pixels(made(viewer, layer))[0], VOLUME[:, ::-1, 7])
     assert made(viewer, layer).pixel_size == (2, 0.5)
-    camera, before = camera_of(viewer), camera_of(viewer).orientation
+    camera, before = viewer.scene.camera, viewer.scene.camera.orientation
     camera.orientation = (before[0], "up", "left")
     found = pixels(made(viewer, layer))[0]
     camera.orientation = before

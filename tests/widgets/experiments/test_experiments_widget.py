@@ -10,7 +10,6 @@ from napari_pde_denoise.experiments.report.parts import Figure, Picture
 from napari_pde_denoise.widgets.experiments.noise_page import KINDS
 from napari_pde_denoise.widgets.layers.lineage import KEY
 from napari_pde_denoise.widgets.layers.overlay import to_world
-from napari_pde_denoise.widgets.metrics.views import grid_of
 from napari_pde_denoise.widgets.parts.panel import open_panel
 
 CLEAN = data.camera()[80:144, 180:260]
@@ -146,12 +145,12 @@ def test_a_papers_figures_arrive_as_layers_and_leave_again(viewer, panel, press)
     panel.papers.paper.value = "spatial-report"
     press(panel.papers)
     assert [layer.name for layer in viewer.layers[2:5]] == ["Noisy", "sigma 0.5", "sigma 2"]
-    assert (grid_of(viewer).enabled, own.visible) == (True, False)
+    assert (viewer.canvas.grid.enabled, own.visible) == (True, False)
     assert viewer.layers[-1].units == own.units
     assert "Stand-in" in panel.papers.summary.value
     assert panel.papers.export.enabled
     panel.papers.figure.value = ""
-    assert (list(viewer.layers), grid_of(viewer).enabled, own.visible) == ([own], False, True)
+    assert (list(viewer.layers), viewer.canvas.grid.enabled, own.visible) == ([own], False, True)
 
 
 @pytest.mark.parametrize("way", ["another page", "out of sight", "another image", "deleted"])
@@ -161,14 +160,14 @@ def test_the_papers_grid_ends_when_the_user_moves_on(viewer, panel, qtbot, way):
     panel.papers._figures = {"one": Figure("", pictures=[Picture("A", NOISY, (0, 255))] * 2)}
     panel.papers._show_figure("one")
     shown = list(viewer.layers)[1:]
-    assert (grid_of(viewer).enabled, own.visible, shown[0].visible) == (True, False, True)
+    assert (viewer.canvas.grid.enabled, own.visible, shown[0].visible) == (True, False, True)
     {
         "another page": lambda: panel.tabs.turn_to(panel.sweep),
         "out of sight": lambda: panel.sight_changed(False),
         "another image": lambda: viewer.add_image(NOISY),
         "deleted": lambda: [viewer.layers.remove(layer) for layer in shown],
     }[way]()
-    qtbot.waitUntil(lambda: not grid_of(viewer).enabled)
+    qtbot.waitUntil(lambda: not viewer.canvas.grid.enabled)
     assert (own.visible, any(layer.visible for layer in shown)) == (True, False)
 
 
@@ -192,13 +191,13 @@ def test_compared_methods_are_results_side_by_side(viewer, panel, compared):
     layer, expected = viewer.layers["Gaussian 2"], pde.denoise(NOISY, pde.Gaussian(sigma=1)).image
     assert np.array_equal(layer.data, expected)
     assert np.allclose(to_world(layer), to_world(viewer.layers["noisy"]))
-    assert (grid_of(viewer).enabled, viewer.layers["clean"].visible) == (True, False)
+    assert (viewer.canvas.grid.enabled, viewer.layers["clean"].visible) == (True, False)
     assert compared.comparison.scores["Gaussian 2"]["psnr"] == pde.metrics.psnr(CLEAN, expected)
     assert "Y 0 to 63, X 0 to 79 of noisy" in compared.remarks.value
     compared.table.view.selectRow(1)
     assert "sigma 1" in compared.settings.value
     panel.tabs.turn_to(panel.noise)
-    assert (grid_of(viewer).enabled, viewer.layers["clean"].visible) == (False, True)
+    assert (viewer.canvas.grid.enabled, viewer.layers["clean"].visible) == (False, True)
 
 
 def test_the_next_comparison_replaces_all_but_the_renamed_results(viewer, compared, press):

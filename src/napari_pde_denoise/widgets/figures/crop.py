@@ -10,7 +10,6 @@ from napari.layers import Image
 from napari.viewer import Viewer
 
 from ...solver.grid import Array
-from ..layers.canvas import camera_of
 from ..layers.geometry import Geometry
 from ..layers.overlay import shrinkage
 from ..layers.view import displayed_axes, slice_in_view, to_viewer, window_in_view
@@ -42,7 +41,7 @@ class Crop:
         ranges = [range(window[a].start, window[a].stop, max(stride, 1)) for a in axes]
         if not all(ranges):
             raise ValueError(f"{layer.name} is out of view. Pan or zoom back to it.")
-        for n, direction in enumerate(camera_of(viewer).orientation[-2:]):
+        for n, direction in enumerate(viewer.scene.camera.orientation[-2:]):
             if (plane[n, n] < 0) != (str(direction) in ("up", "left")):
                 ranges[n] = ranges[n][::-1]
         down, across = ranges

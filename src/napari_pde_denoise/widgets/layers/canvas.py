@@ -12,16 +12,6 @@ from napari.viewer import Viewer
 from vispy.gloo.context import canvasses
 
 
-def grid_of(viewer: Any) -> Any:
-    """napari 0.9 moved it."""
-    return viewer.canvas.grid if hasattr(viewer, "canvas") else viewer.grid
-
-
-def camera_of(viewer: Any) -> Any:
-    """napari 0.9 moved it."""
-    return getattr(viewer, "scene", viewer).camera
-
-
 def canvases_of(viewer: Viewer) -> list[Any]:
     """The vispy canvases in the viewer's window, to which napari gives no public access."""
     window, found = viewer.window.main_menu.window(), []

@@ -5,7 +5,6 @@ from napari.viewer import Viewer
 
 from ...metrics.edges import FALSE, KEPT, LOST
 from ...solver.grid import Array
-from ..layers.canvas import grid_of
 from ..layers.lineage import KEY, is_map, is_preview
 from ..layers.maps import add_colour_bar
 from ..layers.overlay import label_colours, placement
@@ -22,7 +21,7 @@ LEGENDS = {
 
 def bring_into_view(viewer: Viewer, layer: Layer) -> None:
     """Show a layer, and hide the images and maps that cover it."""
-    if not grid_of(viewer).enabled:
+    if not viewer.canvas.grid.enabled:
         for above in viewer.layers[viewer.layers.index(layer) + 1 :]:
             if (covers(above) or is_map(above)) and not is_preview(above):
                 above.visible = False
