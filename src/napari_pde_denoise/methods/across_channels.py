@@ -32,13 +32,13 @@ class AcrossChannels(Wrapper):
     weighted mean of its own pixels, so the ratios between channels are not biased.
 
     The conductance comes from a sum of the channels, each weighted by its signal over its noise
-    variance. The classical methods also look at up to two principal components of what that sum
-    misses, and add up the squared gradients. The method's unset settings are estimated on the sum,
-    and then raised to suit the channels, which are noisier. Those that you give are in its units.
+    variance. The classical methods also look for edges in up to two principal components of what
+    that sum misses. The method's unset settings are estimated on the sum, and then made stronger,
+    because a single channel is noisier. Settings that you give are in the units of the sum.
 
-    It steers learned diffusion, Perona-Malik, the tensor methods and the total-variation methods.
-    A linear filter gets the same settings in every channel. Impulse filters, and stages that only
-    prepare for another method, run as they are. Any other method is refused.
+    Learned diffusion, Perona-Malik, the tensor methods and the total-variation methods can share a
+    conductance. A linear filter gets the same settings in every channel. Impulse filters, and
+    stages such as `LeaveOut`, run on each channel separately. Any other method is refused.
     """
 
     name: ClassVar[str] = "across-channels"
@@ -50,12 +50,13 @@ class AcrossChannels(Wrapper):
 
     guide: int | None = setting(
         None,
-        "The one channel that decides where all diffuse, counted from 0. Unset: all decide.",
+        "The channel that alone decides where all channels are smoothed, counted from 0. "
+        "Unset: all channels decide together.",
         ge=0,
     )
     weights: tuple[tuple[float, ...], ...] | None = setting(
         None,
-        "The sums in which edges are judged, each as one weight for each channel. "
+        "Edges are found in weighted sums of the channels. Each row holds the weights of one sum. "
         "Unset: from `guide`, or else from each channel's signal and noise.",
         advanced=True,
     )

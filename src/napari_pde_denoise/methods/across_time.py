@@ -15,7 +15,9 @@ from ..solver.settings import INTENSITY, known, setting
 from .common.temporal.changes import measure_changes
 from .common.temporal.exchanges import FINAL_REACH, ROUND_REACH, Exchanges, distances
 
-FRAMES = Map("frames", "How many frames each pixel drew on.", recorded=True, role=Role.AVERAGING)
+FRAMES = Map(
+    "frames", "How many frames were averaged at each pixel.", recorded=True, role=Role.AVERAGING
+)
 MOSTLY_STILL = 0.6  # above this share, neighbouring frames gain a decibel or more
 NEGLIGIBLE_CHANGE = 0.15  # of the noise: its estimate is no better than this
 
@@ -23,18 +25,20 @@ NEGLIGIBLE_CHANGE = 0.15  # of the noise: its estimate is no better than this
 class AcrossTime(Method):
     """Lets intensity flow between frames where they differ by no more than their noise.
 
-    Each pixel exchanges `g (u[t + d] - u[t])` with the frames d = 1, then 3, then 9 away, which
-    makes a still pixel the mean of 3, 9 and then 27 frames. The conductance is
-    `g = (1/3) / (1 + (r / tolerance)^4)`, where r is the local energy of the two frames' difference
-    over what noise alone would give. So a moving cell or a flash keeps to its own frames. Each
-    frame then gets back its own broad brightness, so that bleaching and flicker stay as they were.
+    Each pixel exchanges `g (u[t + d] - u[t])` with the frames that are d = 1, then 3, then 9 away.
+    A pixel that does not change thus becomes the mean of 3, 9 and then 27 frames. The conductance
+    is `g = (1/3) / (1 + (r / tolerance)^4)`, where r is the local squared difference between the
+    two frames, divided by what noise alone would give. A moving cell or a flash is therefore not
+    averaged. Each frame's large-scale brightness is restored afterwards, so that bleaching and
+    flicker stay as they were.
 
-    Put it before any method: `Chain(AcrossTime(), PeronaMalik())`. That one is set as for single
-    frames, and a diffusion then runs for a shorter time wherever frames were averaged. Time is the
-    axis T; each slice of a volume is a movie of its own. An image with no T stays as it is.
+    Put it before any method: `Chain(AcrossTime(), PeronaMalik())`. Set that method as you would
+    for single frames. If it is a diffusion, it runs for a shorter time wherever frames were
+    averaged. Time is the axis T, and an image without one stays as it is. Each slice of a volume
+    is treated as a movie of its own.
 
-    The map `frames` is how many frames each pixel drew on: the factor by which the noise's
-    variance fell. The diffusivity map is 1 - 1 / frames.
+    The map `frames` is the number of frames that were averaged at each pixel, which is the factor
+    by which the noise's variance fell. The diffusivity map is 1 - 1 / frames.
     """
 
     name: ClassVar[str] = "across-time"
@@ -50,15 +54,15 @@ class AcrossTime(Method):
 
     frames: int = setting(
         13,
-        "How many frames it may reach to either side; higher smooths more.",
+        "How many frames to either side may be averaged; higher smooths more.",
         usual=(1, 40),
         ge=1,
         le=121,
     )
     tolerance: float = setting(
         3.5,
-        "The r at which the flow between two frames is halved; higher smooths more. "
-        "Noise alone has an r of about one.",
+        "The squared difference between two frames at which the flow between them is halved; "
+        "higher smooths more. Noise alone gives a difference of about one.",
         usual=(1, 10),
         ge=0.1,
         le=1000,

@@ -39,16 +39,17 @@ def _changing(line: str) -> Any:
 class Destripe(Method):
     """Subtracts the offset of each column, row and slice, as sCMOS cameras and scanners leave them.
 
-    The differences between neighbouring lines are averaged along the lines, with most weight where
-    the image is flat. What all stretches of a line agree on, and the next line does not share, is
-    its offset. An image without such offsets stays exactly as it is.
+    The difference between neighbouring lines is averaged along their length, with most weight
+    where the image is flat. A line's offset is the part of that difference which is the same all
+    along the line, and which the next line does not share. An image without such offsets stays
+    exactly as it is.
 
     Offsets that repeat are pooled over slices and frames, and stored as settings. They sum to zero,
     and fit only images of the same size. Offsets that change from plane to plane are measured in
     each plane, within 96 pixels to either side along the line.
 
-    A real line that runs straight through the whole image goes too. Stripes that are oblique or
-    begin partway across, like a light sheet's shadows, stay. The diffusivity map is zero.
+    A real line that runs straight through the whole image is removed too. Stripes that are oblique
+    or begin partway across, like a light sheet's shadows, stay. The diffusivity map is zero.
     """
 
     name: ClassVar[str] = "destripe"

@@ -15,13 +15,15 @@ from .common.tensor import TensorFlow
 class EdgeEnhancing(TensorFlow):
     """`u_t = div(D grad u)`: smooths along edges and fibres, and hardly across them.
 
-    D has the eigenvectors of the structure tensor, and turns each of its eigenvalues m into
-    `(1 + m / contrast²)^-0.75`. Unlike Perona-Malik it also cleans the edges themselves. It
+    The diffusion tensor D has the eigenvectors of the structure tensor. An eigenvalue m of the
+    structure tensor gives D the eigenvalue `(1 + m / contrast²)^-0.75`.
+
+    Unlike Perona-Malik, this method also removes the noise on the edges themselves. It
     conserves the mean. A long run draws faint strokes out of noise, and edges may overshoot a
     little. The diffusivity map is the mean of D's eigenvalues.
 
-    The discretisation is Weickert's standard one. A step is a `cycle` of n Euler steps under one D,
-    and may be (n² + n) / 3 times as long as the heat equation's.
+    The discretisation is Weickert's standard one. Each step is a `cycle` of n Euler steps that
+    share one D, and may be (n² + n) / 3 times as long as a step of the heat equation.
     """
 
     name: ClassVar[str] = "edge-enhancing"

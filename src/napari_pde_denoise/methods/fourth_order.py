@@ -62,7 +62,9 @@ class FourthOrder(ContrastFlow):
     despeckle: bool = setting(False, "Remove the isolated specks that the flow leaves.")
     conductance: Literal["rational", "exponential", "charbonnier", "tukey", "weickert"] | None = (
         setting(
-            None, "g, how smoothing falls off at edges. Unset: the scheme's own.", advanced=True
+            None,
+            "The function g by which smoothing slows at edges. Unset: the scheme's default.",
+            advanced=True,
         )
     )
 

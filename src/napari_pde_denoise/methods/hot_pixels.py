@@ -32,15 +32,17 @@ LEAST_HARM = 0.02  # the faults' squared heights, as a share of the noise's
 
 
 class HotPixels(Switching):
-    """Gives a pixel that stands alone the mean of its eight neighbours in the plane.
+    """Replaces a hot or dead pixel by the mean of its eight neighbours in the plane.
 
-    It must lie beyond them all by `margin + tolerance spread + 8 halo`. The spread is their range.
-    The halo is the mean of the four nearest less that of the four corners, which spares spots that
-    went through optics. Two hot pixels side by side need eight spreads more.
+    A pixel is replaced if it lies above or below all its neighbours by at least
+    `margin + tolerance * spread + 8 * halo`. The spread is the range of the neighbours. The halo is
+    the mean of the four nearest neighbours minus the mean of the four corners. A real spot has a
+    halo, because the optics blur it, and is therefore kept. Two hot pixels side by side must stand
+    out by a further eight times the spread.
 
     With `hits`, the same test is made against the ring two pixels away, with 25 times that ring's
-    halo. This removes bright blots up to about three pixels wide, and spares lines, and spots
-    whose sigma is a pixel or more. All other pixels come out exactly as they went in.
+    halo. This removes bright blots up to about three pixels wide. It keeps lines, and spots whose
+    sigma is a pixel or more. All other pixels come out exactly as they went in.
 
     The map `detection` is 2 at the replaced pixels, and the diffusivity map is 1 there.
 
@@ -62,7 +64,7 @@ class HotPixels(Switching):
     )
     tolerance: float = setting(
         1.01,
-        "How much further in a busy area, in multiples of the neighbours' range.",
+        "How far a pixel must stand out beyond `margin`, in multiples of its neighbours' range.",
         advanced=True,
         usual=(0, 10),
         ge=0,

@@ -25,8 +25,8 @@ LEFT_OUT = Map(
 class LeaveOut(Method):
     """Keeps pixels out of the methods that follow it: `Chain(LeaveOut(values=(0,)), Heat())`.
 
-    They enter no estimate, nothing flows to or from them, and they come out as they went in. The
-    map `left_out` marks them, and the other maps are zero there.
+    Those pixels are not used in any estimate, no intensity flows to or from them, and they come out
+    as they went in. The map `left_out` marks them, and the other maps are zero there.
     """
 
     name: ClassVar[str] = "leave-out"
@@ -39,7 +39,8 @@ class LeaveOut(Method):
     )
     area: int = setting(
         1,
-        "Only where at least this many such pixels are connected in a plane; the others are data.",
+        "A pixel is left out only if it belongs to a connected area of at least this many such "
+        "pixels in its plane.",
         unit="px",
         ge=1,
         le=256,

@@ -67,7 +67,7 @@ class Multigrid(Method):
     )
     contrast: float | None = PeronaMalik.model_fields["contrast"]
     conductance: Literal["rational", "exponential", "charbonnier", "tukey", "weickert"] = setting(
-        "rational", "g, how diffusion falls off at edges."
+        "rational", "The function g by which diffusion slows at edges."
     )
     presmooth: float = PeronaMalik.model_fields["presmooth"]
     step: float | None = setting(

@@ -44,7 +44,8 @@ class PeronaMalik(ContrastFlow):
     | `weickert` | 1 - exp(-3.31488 / s⁸) |
     | `forward_backward` | 1 / sqrt(1 + s²) - alpha / (1 + (s contrast / backward_contrast)²) |
 
-    The last goes negative and sharpens, so each step keeps a pixel within its neighbours' range.
+    `forward_backward` can be negative, which sharpens edges. To keep that stable, each step limits
+    a pixel to the range of its neighbours.
 
     | `scheme` | Discretisation |
     |---|---|
@@ -99,13 +100,16 @@ class PeronaMalik(ContrastFlow):
         },
     }
 
-    conductance: Conductance = setting("rational", "g, how diffusion falls off at edges.")
+    conductance: Conductance = setting(
+        "rational", "The function g by which diffusion slows at edges."
+    )
     scheme: Literal["half_grid", "four_neighbour", "nondivergence"] = setting(
         "half_grid", "How the equation is discretised.", advanced=True
     )
     presmooth: float = setting(
         0.0,
-        "Judge edges after a Gaussian of this sigma (Catté et al.), which helps in strong noise.",
+        "Edges are found in a copy that is blurred by a Gaussian of this sigma (Catté et al.), "
+        "which helps in strong noise.",
         unit=PIXELS,
         advanced=True,
         ge=0,

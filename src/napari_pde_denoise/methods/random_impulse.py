@@ -33,13 +33,14 @@ class RandomImpulseTV(Switching, RangedMethod):
     Pixels judged clean come out exactly as they went in. Impulses close to the true value stay,
     and single-pixel details may go.
 
-    - `adaptive` gives each pixel a posterior probability of being clean, first from its neighbours'
-      vote and then three times against the current estimate. Below 0.3 it gets `SaltPepperTV`'s
-      biharmonic inpainting. Up to 0.9 it moves towards its prediction by its probability of being
-      an impulse.
-    - `deng` sums the 14 smallest differences in a window of 5, the centre's own among them (ROAD),
-      and sorts by 150 and 320 of 255. Flagged pixels follow his TV flow in steps of 0.5. In 3-D
-      the same share of the window is summed, and the thresholds grow with it.
+    - `adaptive` gives each pixel a probability of being clean. That comes first from its
+      neighbours, and is then refined three times against the current result. A pixel with a
+      probability below 0.3 is inpainted as in `SaltPepperTV`. One below 0.9 moves towards its
+      predicted value, in proportion to its probability of being an impulse.
+    - `deng` sums the 14 smallest differences to the centre in a 5 x 5 window, the centre's own
+      included (ROAD). On a range of 255, sums of 150 and 320 divide the three classes. Flagged
+      pixels follow his TV flow in steps of 0.5. In 3-D the same share of the window is summed, and
+      the thresholds grow with it.
 
     The map `detection` is 0, 1 or 2 for the three classes. The diffusivity map is half of it.
 

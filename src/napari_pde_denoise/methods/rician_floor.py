@@ -18,7 +18,7 @@ ROWS_AT_ONCE = 64
 
 
 class RicianFloor(Method):
-    """Turns the smoothed magnitude of an MRI image into the signal that has it for its mean.
+    """Removes the bias that noise adds to a magnitude MRI image, after the image was smoothed.
 
     Noise raises a magnitude: empty space reads 1.25 `sigma`, and tissue at 1.5 `sigma` reads 25%
     too high. Smoothing keeps that bias, so put this after a method:

@@ -36,8 +36,9 @@ class SaltPepperTV(Switching, RangedMethod):
 
     - The `adaptive` detector flags every pixel at an end, except in areas that are truly black,
       saturated or clipped. It also flags lone hot and dead pixels far outside their neighbours.
-    - The `deng` detector flags a pixel at an end if more than 3 in 25 of its window of 5 differ
-      from it by over 60 of 255. It misses pepper in dark areas and salt in bright ones.
+    - The `deng` detector flags a pixel at an end if more than 3 of the 25 pixels in its window
+      differ from it by over 60, on a range of 255. It misses pepper in dark areas and salt in
+      bright ones.
 
     | `fill` | Flagged pixels |
     |---|---|

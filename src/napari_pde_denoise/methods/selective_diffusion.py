@@ -32,7 +32,7 @@ FLAT = 0.01  # in levels per pixel: below this slope a level line has no directi
 
 
 class SelectiveDiffusion(RangedMethod):
-    """`u_t = g |grad u| div(grad u / |grad u|)`: curvature motion where a pixel has few like it.
+    """`u_t = g |grad u| div(grad u / |grad u|)`: smooths the pixels with few similar neighbours.
 
     `g = (1 + cos(pi n / N)) / 2`, where n of the N other pixels in a window of 5 lie within
     `threshold` of the centre. Deng leaves g undefined; this choice comes close to his Table 9.
@@ -51,7 +51,7 @@ class SelectiveDiffusion(RangedMethod):
     strength: ClassVar[str] = "iterations"
 
     iterations: int = setting(
-        5, "Time steps; denser noise needs more.", usual=(1, 40), ge=0, le=10_000
+        5, "The number of time steps; denser noise needs more.", usual=(1, 40), ge=0, le=10_000
     )
     threshold: float = setting(
         20.0,

@@ -52,11 +52,11 @@ class SRAD(BlindFlow):
     In a log-compressed (B-mode) image speckle is additive. There q is the local standard
     deviation, q0 is in intensity units, and `z = q² / q0² - 1`.
 
-    Unset, `time` and `decay` are chosen by the estimated error. Where that cannot be told, as with
-    the coarse grains of a scan-converted image, they are 8 and 0.3. With `time` given, an unset
-    `decay` is 0.3.
+    If `time` and `decay` are unset, they are chosen by the estimated error. Where the error cannot
+    be estimated, as with the coarse grains of a scan-converted image, they are 8 and 0.3. If you
+    give `time` alone, `decay` is 0.3.
 
-    Zeros connected to the border, such as the black around an ultrasound fan, take no flux.
+    Zeros connected to the border, such as the black around an ultrasound fan, stay as they are.
     Negative values are refused, unless the image is log-compressed.
 
     Yu and Acton's method, whose time step is four of ours; Balar's section 3-4.
@@ -89,7 +89,7 @@ class SRAD(BlindFlow):
         le=1e3,
     )
     conductance: Literal["rational", "exponential"] = setting(
-        "rational", "c, how diffusion falls off at edges.", advanced=True
+        "rational", "The function c by which diffusion slows at edges.", advanced=True
     )
 
     def calibrate(self, sample: Sample) -> Self:

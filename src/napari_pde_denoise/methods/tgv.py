@@ -52,7 +52,9 @@ class TGV(Minimiser):
         gt=0,
         le=1000,
     )
-    iterations: int = setting(150, "Primal-dual iterations.", advanced=True, ge=0, le=1_000_000)
+    iterations: int = setting(
+        150, "The number of primal-dual iterations.", advanced=True, ge=0, le=1_000_000
+    )
 
     def steps(self, spacing: Spacing) -> int:
         return self.iterations if self.weight else 0

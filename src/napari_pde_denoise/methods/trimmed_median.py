@@ -18,10 +18,10 @@ FEWEST_CLEAN = 3  # with fewer in the narrow window, the adaptive form takes the
 class TrimmedMedian(Switching, RangedMethod):
     """Replaces each pixel at an end of the range by the median of its window's other pixels.
 
-    Those at either end are left out of the median. If none remains, the pixel becomes the window's
-    mean, which turns true black or white with impulses in it grey. The window is 3 wide; the
-    adaptive form widens it to 5 where fewer than three pixels remain. The diffusivity map is 1 at
-    the replaced pixels.
+    Pixels at either end of the range are left out of the median. If no others remain, the pixel
+    becomes the window's mean, so a black or white area with impulses in it turns grey. The window
+    is 3 pixels wide, and `adaptive` widens it to 5 where fewer than three pixels remain. The
+    diffusivity map is 1 at the replaced pixels.
 
     MDBUTMF, plain and adaptive, as described in Mohammadi's section 2.2.2.
     """

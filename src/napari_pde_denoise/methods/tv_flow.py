@@ -22,10 +22,10 @@ from .common.total_variation import EPSILON, tv_diffusivity
 class TVFlow(ContrastFlow):
     """`u_t = K div(grad u / sqrt(|grad u|² + eps)) - fidelity (u - u0)`, with K the contrast.
 
-    Level lines shorten at a speed that ignores their height, so small specks go first and edges
-    stay sharp; ramps become steps (staircasing). What counts is `contrast * time`. With
-    `eps = 1e-11 K²`, flat areas oscillate by about `step * contrast`. The diffusivity map is
-    `K / |grad u|`, capped at 1.
+    Every contour shrinks at a speed that does not depend on the height of its edge, so small specks
+    go first and edges stay sharp. Ramps become steps (staircasing). The amount of smoothing depends
+    on `contrast * time`. With `eps = 1e-11 K²`, flat areas oscillate by about `step * contrast`.
+    The diffusivity map is `K / |grad u|`, capped at 1.
 
     Mohamadi, Soheili and Toutounian (2.12) and (3.7); Deng's TVD.
     """

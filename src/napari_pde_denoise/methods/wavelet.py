@@ -35,16 +35,17 @@ class Wavelet(Method):
     | `rule` | t |
     |---|---|
     | `bayes` (BayesShrink) | s² / sqrt(mean(c²) - s²), but no higher than VisuShrink's |
-    | `sure` (SureShrink) | The least risk by Stein's estimate; if little but noise, as VisuShrink |
-    | `visu` (VisuShrink) | s sqrt(2 ln N), for an image of N pixels. It smooths much. |
+    | `sure` (SureShrink) | Least estimated error; VisuShrink's if the sub-band is mostly noise |
+    | `visu` (VisuShrink) | s sqrt(2 ln N), for an image of N pixels. It smooths heavily. |
 
     `soft` moves every coefficient towards zero by t, which lowers the contrast of small things.
     `hard` sets those below t to zero and keeps the others, which leaves specks. BayesShrink and
     SureShrink are made for `soft`; `hard` suits VisuShrink, or a `smoothing` of about 2.
 
     The result is the mean over several diagonal `shifts` of the image (cycle spinning), which
-    weakens the ripples beside edges. A coarse axis is split only from the level at which the others
-    have become as coarse. The borders are mirrored, and the diffusivity map is constant.
+    weakens the ripples beside edges. If the spacing is uneven, a coarse axis is transformed only
+    from the level at which the other axes have become as coarse. The borders are mirrored, and the
+    diffusivity map is constant.
 
     The Spatial report's filtering in the wavelet domain. PyWavelets does the transforms.
     """
@@ -101,7 +102,8 @@ class Wavelet(Method):
     )
     thresholds: tuple[float, ...] | None = setting(
         None,
-        "Of each sub-band from the finest level on, in multiples of the noise. Unset: by the rule.",
+        "The threshold of each sub-band, from the finest level on, in multiples of the noise. "
+        "Unset: by the rule.",
         advanced=True,
     )
     thresholds_from: Rule | None = setting(

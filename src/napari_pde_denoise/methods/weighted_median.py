@@ -14,8 +14,8 @@ from .common.window import filter_windows
 class WeightedMedian(Method):
     """The median of a window of 3, in which the centre counts thrice and its face neighbours twice.
 
-    It keeps more detail than `Median`, and gives way at a lower density. The diffusivity map is
-    constant.
+    It keeps more detail than `Median`, but fails at a lower density of impulses. The diffusivity
+    map is constant.
 
     Deng's baseline WMF.
     """

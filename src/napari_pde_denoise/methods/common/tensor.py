@@ -75,7 +75,8 @@ class TensorFlow(ContrastFlow):
     )
     cycle: int = setting(
         3,
-        "Euler steps under one diffusion tensor. The limit of `step` grows with its square.",
+        "How many Euler steps are taken before the diffusion tensor is computed again. "
+        "The limit of `step` grows with the square of this.",
         advanced=True,
         odd=True,
         ge=1,

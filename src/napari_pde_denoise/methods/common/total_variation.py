@@ -52,7 +52,8 @@ class Minimiser(Method):
 
     weight: float | None = setting(
         None,
-        "Of the regulariser; higher smooths more. Unset: where the estimated error is least.",
+        "The weight of the total variation against closeness to the input; higher smooths more. "
+        "Unset: where the estimated error is least.",
         unit=INTENSITY,
         ge=0,
         le=1e100,
