@@ -18,6 +18,7 @@ from ...solver.smoothing import Taps, gaussian_reach, gaussian_taps, smoothed
 TRUNCATE = 2.5  # sigmas, at which every Gaussian here ends
 PLANE = (1.0, 1.0)
 PSF_ELONGATION = 3.0  # a microscope's spots are about this much longer along Z than they are wide
+DEEPEST = 2.4  # slices: a deeper filter finds little more, and makes every tile's margin thicker
 
 
 @dataclass(frozen=True)
@@ -70,9 +71,8 @@ def bands_in_space(spacing: Spacing) -> tuple[Band, ...]:
     step = max(spacing[0] / min(spacing[1:]), 1)
     elongation = min(step, PSF_ELONGATION)
     shapes = (1, elongation) if elongation >= 2 else (math.sqrt(elongation),)
-    return tuple(
-        replace(band, depth=band.width * shape / step) for band in PLANAR_BANDS for shape in shapes
-    )
+    depths = ((band, band.width * shape / step) for band in PLANAR_BANDS for shape in shapes)
+    return tuple(dict.fromkeys(replace(band, depth=min(each, DEEPEST)) for band, each in depths))
 
 
 def bands_in_time() -> tuple[Band, ...]:
