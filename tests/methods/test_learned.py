@@ -167,9 +167,9 @@ def test_the_noise_map_of_a_constant_is_zero():
 
 
 def test_the_noise_map_follows_shot_noise():
-    clean = 60 + 50 * blobs((128, 128))
-    found = pde.denoise(np.random.default_rng(0).poisson(clean), pde.Mean()).maps["noise"]
-    assert np.median(np.abs(found / np.sqrt(clean) - 1)) < 0.15
+    clean = 60 + 50 * np.tanh(8 * ndimage.gaussian_filter(blobs((160, 160)), 4))
+    found = pde.denoise(np.random.default_rng(0).poisson(clean)).maps["noise"]
+    assert np.mean(np.abs(found / np.sqrt(clean) - 1) < 0.2) > 0.9
 
 
 def test_the_diffusivity_is_low_at_edges():

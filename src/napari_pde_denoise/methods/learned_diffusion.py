@@ -149,9 +149,10 @@ class LearnedDiffusion(Method):
         widest = sum(np.square(steps).sum() / 2 for steps in (*WITHIN_SLICES, *across))
         return records[BLUR.name] ** 2 / float(widest * self._share_of_an_axis(grid))
 
-    def local_noise(self, u: Field, grid: Grid) -> Field:
-        """The noise's deviation at each pixel, as the network judges it."""
-        return _in_pieces(self._judged_noise, [_image(u, grid)], grid)[0]
+    def local_noise(self, noisy: Field, denoised: Field, grid: Grid) -> Field:
+        """The noise's deviation at each pixel, by the model and the network's judgement."""
+        images = [_image(noisy, grid), _image(denoised, grid)]
+        return _in_pieces(self._judged_noise, images, grid)[0]
 
     def _joins_slices(self, ndim: int) -> bool:
         return ndim == 3 and self.weights != "1"
@@ -182,7 +183,7 @@ class LearnedDiffusion(Method):
         return [np.sqrt(blur, out=blur), *(out.u for out in outs)]
 
     def _judged_noise(self, images: list[Image], grid: Grid) -> list[Field]:
-        return [self._sweep(images[0], grid).noise()]
+        return [self._sweep(images[0], grid).noise(images[1].u)]
 
 
 def _image(u: Field, grid: Grid) -> Image:

@@ -11,7 +11,7 @@ from ..learned_diffusion import LearnedDiffusion
 
 
 class _LocalNoise(LearnedDiffusion):
-    """The noise as the network of learned diffusion judges it, and acts on it."""
+    """The noise model, corrected where the network of learned diffusion sees more or less."""
 
     maps: ClassVar[tuple[Map, ...]] = ()
 
@@ -20,7 +20,7 @@ class _LocalNoise(LearnedDiffusion):
         return 1
 
     def start(self, u: Field, grid: Grid) -> Evolution:
-        return Evolution.finished(self.local_noise(known(grid.earlier), grid))
+        return Evolution.finished(self.local_noise(known(grid.earlier), u, grid))
 
 
 def _measure(sample: Sample, method: Method) -> Method:
@@ -31,5 +31,6 @@ NOISE = Map(
     "noise",
     "The estimated standard deviation of the input's noise at each pixel.",
     shown=False,
+    by_name_only=True,
     measure=_measure,
 )

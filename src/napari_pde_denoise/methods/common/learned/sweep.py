@@ -99,21 +99,39 @@ class Sweep:
             slices = _exchanged(slices, step, plane)
         _run_out(self._in_batches(lambda each: within(each.seen, later), slices))
 
-    def noise(self) -> Field:
-        """The noise's deviation at each pixel, as the network judges it."""
+    def noise(self, denoised: Field) -> Field:
+        """The noise's deviation at each pixel.
+
+        The model gives it from the denoised brightness, sharply. The network's own judgement is
+        rough, so it only corrects the model, by their ratio over a few pixels.
+        """
         out, plane = self.grid.field(), self._slice_grid(0)
 
         def judge(seen: Seen) -> None:
-            image = self._image(self.image._replace(u=out), seen.z)
-            log_unit = np.log(plane.pixels(seen.unit))
-            plane.pixels(image.u)[...] = log_unit + self.network.log_noise(seen.activations, plane)
-            run_passes(blur_passes(image, plane.field(), 1, 2, 4), plane)
+            u, measured = self._image(self.image, seen.z)
+            image, flux = Image(u.copy(), measured), plane.field()
+            values = plane.pixels(image.u)
+            run_passes(blur_passes(image, flux, 1, 2), plane)  # the brightness that it was told
+            judged = np.log(plane.pixels(seen.unit)) + self.network.log_noise(
+                seen.activations, plane
+            )
+            values[...] = judged - self._log_modelled(values)
+            run_passes(blur_passes(image, flux, 1, 2, 4), plane)
+            modelled = self._log_modelled(self.grid.pixels(denoised)[seen.z])
+            self.grid.pixels(out)[seen.z] = np.exp(np.minimum(values[0] + modelled, highest))
 
+        highest = np.log(np.finfo(out.dtype).max) - 1
         if self.is_volume:
             _run_out(self._for_each_slice(judge))
         else:
             self._for_each_plane(judge)
-        return np.exp(out, out=out)
+        return out
+
+    def _log_modelled(self, brightness: Array) -> Array:
+        """The logarithm of the modelled deviation. It is constant if there is no model."""
+        floor, gain, speckle, dark = self.variance
+        above = np.maximum(brightness.astype(np.float64) - dark, 0)
+        return np.log(floor**2 + (gain + speckle**2 * above) * above + (floor == 0)) / 2
 
     def _for_each_plane(self, work: Callable[[Seen], None]) -> None:
         def on_plane(z: int) -> None:
