@@ -101,7 +101,7 @@ def test_channels_maps_and_axis_order(tmp_path, suffix):
     assert_allclose(result.image, whole.image, atol=1e-2)
     assert_allclose(result.edges, whole.edges, atol=1e-2)
     assert names_in(tmp_path) == [
-        f"a{end}{suffix}" for end in [*sorted(f"-{name}" for name in whole.maps), ""]
+        f"a{end}{suffix}" for end in [*sorted(f"-{name}" for name in ("diffusivity", "edges")), ""]
     ]
 
 
@@ -150,9 +150,19 @@ def test_tiled_equals_whole(tmp_path, method, axes, shape, memory, on_disk):
     assert isinstance(result.image, da.Array)
     assert bool(scratch) == on_disk
     assert_array_equal(result.image, whole.image)
-    assert list(result.maps) == list(whole.maps)
-    for name, values in whole.maps.items():
-        assert_array_equal(result.maps[name], values, name)
+    assert list(result.maps) == [name for name in whole.maps if name not in ("noise", "lost")]
+    for name, values in result.maps.items():
+        assert_array_equal(values, whole.maps[name], name)
+
+
+def test_the_costly_maps_are_written_by_name(tmp_path):
+    data, names = noisy((60, 2000)), ["noise", "lost"]
+    image, path = ImageFile(data, "YX"), tmp_path / "a.npy"
+    result = denoise_to_file(image, path, FLOW, dtype="float32", maps=names, memory="12MB")
+    assert isinstance(result.image, da.Array)
+    whole = pde.denoise(data, FLOW)
+    for name in names:
+        assert_allclose(np.load(tmp_path / f"a-{name}.npy"), whole.maps[name], atol=1e-3)
 
 
 @pytest.mark.parametrize(("memory", "most"), [(300e6, 2), (50e6, 3), (10e6, 6)])

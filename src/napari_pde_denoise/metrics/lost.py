@@ -265,5 +265,6 @@ LOST = Map(
     colormap="inferno",
     limits=(3, 8),
     shown=False,
+    by_name_only=True,
     measure=_measure,
 )

@@ -31,6 +31,7 @@ class Map:
     labels: tuple[str, ...] = field(default=(), compare=False)  # colours of the values 1, 2, ...
     limits: tuple[float, float] | None = field(default=None, compare=False)  # if they are fixed
     shown: bool = field(default=True, compare=False)  # the viewer adds it unless told not to
+    by_name_only: bool = field(default=False, compare=False)  # too costly to count among "all"
     # (a Sample of the input, the method that ran) -> a method that turns the result into the map
     measure: Callable[[Any, Any], Any] | None = field(default=None, compare=False)
 

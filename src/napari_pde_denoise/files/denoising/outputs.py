@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...api import COMMON_MAPS
 from ...solver.recipe import Recipe
 from ...solver.result import Result
 from ..formats import stem_of, suffix_of
@@ -81,7 +82,9 @@ class Outputs:
         for name in self.maps:
             if name != ALL and name not in offered:
                 raise ValueError(f"There is no map {name!r}. This run has {', '.join(offered)}.")
-        return [name for name in offered if name in self.maps or ALL in self.maps]
+        costly = {each.name for each in COMMON_MAPS if each.by_name_only}
+        wanted = {*self.maps, *(set(offered) - costly if ALL in self.maps else ())}
+        return [name for name in offered if name in wanted]
 
     def of(self, result: Result) -> dict[Path, ImageFile]:
         """The image comes first."""

@@ -68,6 +68,7 @@ def denoise_to_file(
         By default the recipe's, or else the image's own.
     maps
         The names of maps to write too, each as NAME-map beside the image; or `["all"]`.
+        That leaves out `noise` and `lost`, which take about as long as a run.
     memory
         The budget for pixels, in bytes or as "2GB"; on a cluster, for each worker. By default,
         half of what is free.
