@@ -83,7 +83,7 @@ def test_reproduce_tells_of_progress_and_stand_ins_and_keeps_outputs(call, tmp_p
         ("compare clean.tif noisy.tif --background clean.tif", "needs --blind"),
         ("sweep noisy.tif -m heat --vary tim=1", "no setting 'tim'"),
         ("sweep noisy.tif -m heat --vary time=soon", "'soon'"),
-        ("sweep noisy.tif -m heat -o clean.tif --overwrite", "is a file"),
+        ("sweep noisy.tif -m heat -o clean.tif --overwrite", "clean.tif is not a folder"),
         ("reproduce nobody -o out", "The papers are"),
     ],
 )

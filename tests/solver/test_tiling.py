@@ -52,7 +52,10 @@ def test_every_method(kind, shape, chunks, pixels):
     if len(shape) == 2:
         for name, values in zip(result.maps, da.compute(*result.maps.values()), strict=True):
             assert values.dtype == whole.maps[name].dtype
-            assert_same_map(kind, values, whole.maps[name])
+            if name == "lost" and kind in LOOSER:  # in deviations, which magnify the difference
+                np.testing.assert_allclose(values, whole.maps[name], rtol=0, atol=0.1)
+            else:
+                assert_same_map(kind, values, whole.maps[name])
 
 
 def assert_same_map(kind, values, expected):

@@ -97,7 +97,7 @@ class HotPixels(Switching):
         if self.hits:
             for plane in grid.pixels(out):
                 check_cancelled()
-                plane[...] = radiation_hits.without_hits(plane, *limits)
+                plane[...] = radiation_hits.without_hits(plane, *map(np.float64, limits))
         return switched(u, out)
 
 

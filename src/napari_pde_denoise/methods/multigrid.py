@@ -28,6 +28,7 @@ USUAL_STEPS, SHORTEST_USUAL_STEP = 10, 0.25
 COARSEST_STEP = 0.5  # in squared cells: a step this short needs no coarser grid
 TIMES = tuple(float(f"{2 * 1.4**n:.2g}") for n in range(-13, 14))
 E_FOLDS = 12  # beyond the reach, a pixel's influence has fallen by e this many times
+_SHARED: Any = PeronaMalik.model_fields  # the settings that both methods have are declared there
 
 
 class Multigrid(Method):
@@ -65,11 +66,11 @@ class Multigrid(Method):
         ge=0,
         le=1e5,
     )
-    contrast: float | None = PeronaMalik.model_fields["contrast"]
+    contrast: float | None = _SHARED["contrast"]
     conductance: Literal["rational", "exponential", "charbonnier", "tukey", "weickert"] = setting(
         "rational", "The function g by which diffusion slows at edges."
     )
-    presmooth: float = PeronaMalik.model_fields["presmooth"]
+    presmooth: float = _SHARED["presmooth"]
     step: float | None = setting(
         None,
         "The largest time step; any is stable. Unset: a tenth of the time, but at least 0.25.",

@@ -114,7 +114,7 @@ class Footprint:
         each, part = item * (copies + max(paced, DERIVING_COPIES * deriving)), 0
         if self.holes:  # the mask, and the image with its holes back
             each += 1 + item + _bytes(declared for declared in stage.maps if declared.recorded)
-            if not stage.handles_holes:
+            if deriving or not stage.handles_holes:  # the map of edges fills the holes too
                 each = max(each, 1 + item + SEARCH_BYTES) + RIM_BYTES
                 part = min(max(block // PARTS, SMALLEST_PART, columns), block) * PART_BYTES
         own = THREAD_BYTES + stage.thread_values(layout.grid_spacing) * item
@@ -155,7 +155,8 @@ def run_bytes(
 
     def stage_work(stage: Method) -> int:
         share = min(SERIES_PIXELS / pixels, 1) if stage.frame_reach else 1  # it goes in tiles
-        deriving = footprint.working(stage, shape, threads, True) if maps and stage.derived else 0
+        derives = maps and (stage.derived or len(stages) == 1)  # every result has its edges
+        deriving = footprint.working(stage, shape, threads, True) if derives else 0
         return max(round(share * footprint.working(stage, shape, threads, False)), deriving)
 
     # Each block has its image, the one that a stage looks back to, and its maps, between stages.

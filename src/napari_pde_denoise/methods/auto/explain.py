@@ -118,7 +118,7 @@ def _details(facts: Facts, wishes: Wishes, choice: Choice) -> Iterator[str]:
         if isinstance(stage, LearnedDiffusion):
             yield (
                 "The method is a learned one: a network decides where to diffuse, "
-                "and each pixel remains a weighted mean of measured pixels."
+                "and intensity only moves between nearby pixels."
             )
             if not (stage.noise or stage.gain or stage.speckle):
                 yield "The network sees more noise than was measured, so it judges that by itself."

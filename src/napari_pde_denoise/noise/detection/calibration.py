@@ -94,7 +94,9 @@ def _calmest(sample: Sample) -> list[Array]:
     parts = parts.reshape(-1, planes, high, wide)
     some = np.ma.masked_invalid(parts[..., ::4, ::4].reshape(len(parts), -1))
     is_mostly_holes = some.count(axis=1) < some.shape[1] / 2
-    order = np.lexsort((some.var(axis=1).filled(0).astype(np.float32), is_mostly_holes))
+    variances = some.var(axis=1).filled(0)
+    rounded = (variances / (variances.max() or 1)).astype(np.float32)  # alike at any scale
+    order = np.lexsort((rounded, is_mostly_holes))
     return sample.blocks(parts[np.sort(order[: max(PIXELS // parts[0].size, 1)])])
 
 

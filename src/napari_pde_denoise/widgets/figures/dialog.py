@@ -136,7 +136,8 @@ class FigureDialog(QDialog):
         layout.addWidget(self._controls.native)
         layout.addWidget(self.preview)
         self.list.itemChanged.connect(lambda *_: self._redraw())
-        self.list.model().rowsMoved.connect(lambda *_: self._redraw())
+        if model := self.list.model():
+            model.rowsMoved.connect(lambda *_: self._redraw())
         for box in (self.merge, self.scale_bar, self.caption):
             box.changed.connect(lambda: self._redraw())
         self._redraw()

@@ -50,7 +50,10 @@ class Export:
         dtype = np.dtype(dtype or np.result_type(*own)).newbyteorder("=")
         image = origins[layers[0]].image
         if len(layers) > 1:
-            image = joined([origins[each] for each in layers], map(_name, layers))
+            parts = [origins[each] for each in layers]
+            if not _are_one_run(layers):  # no recipe ties them to their file's order of axes
+                parts = [replace(part, channel_axis=None) for part in parts]
+            image = joined(parts, map(_name, layers))
             read = (each for origin in origins.values() for each in origin.image.inputs)
             image = replace(image, inputs=tuple(dict.fromkeys(read)))
         image = image.for_other_values() if is_map(layers[0]) else as_on_screen(image, layers)

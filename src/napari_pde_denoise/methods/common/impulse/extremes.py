@@ -14,6 +14,7 @@ NEAR = 0.15  # of the range: noise can clip pixels that are this close to an end
 SURPRISE = 4.5  # the z-score above which a count is significant
 MINORITY = 0.3  # a true corner covers more than this share of a window
 WIDEST = 75
+FAR = 1e20  # spans of the range: the sum of greater distances could overflow
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,8 @@ def find_impulses(
             > expected + SURPRISE * math.sqrt(expected * (1 - density / 2)) + 1.5
         )
         if true.any():  # too many for impulses: clipped noise, if their surroundings are close
-            distance = count(between * np.abs(u - end) / span, windows.vote)
+            away = np.minimum(np.abs(u - end), FAR * span) / span
+            distance = count(between * away, windows.vote)
             true &= distance < NEAR * others
         if voters is not None:
             rare = (
