@@ -9,14 +9,14 @@ from PIL import Image
 from scenes import Random, Shape, blur, log_uniform
 from scipy import fft, ndimage
 
-# The shares of each colour of noise: in fluorescence, and in other images.
+# The shares of each colour of noise: in fluorescence, in other planes, and in other volumes.
 COLOURS = {
-    "white": (0.6, 0.45),
-    "scan": (0.18, 0.03),
-    "blurred": (0.08, 0.09),
-    "flat-topped": (0.12, 0.08),
-    "ct": (0, 0.25),
-    "zero-filled": (0.02, 0.1),
+    "white": (0.6, 0.45, 0.62),
+    "scan": (0.18, 0.03, 0.01),
+    "blurred": (0.08, 0.09, 0.04),
+    "flat-topped": (0.12, 0.08, 0.04),
+    "ct": (0, 0.25, 0.15),
+    "zero-filled": (0.02, 0.1, 0.14),
 }
 FAINT_SPOTS = 0.35  # the share of the examples that get some
 SIGNIFICANCE = (5.0, 10.0)  # of those spots in a matched filter, in deviations
@@ -240,20 +240,23 @@ def _finest_share(power: np.ndarray) -> float:
 
 def example(random: Random, clean: np.ndarray, optical: bool) -> Example:
     slices, side = clean.shape[:2]
-    low, high = (0.08, 2.5) if optical else (0.04 if slices == 1 else 0.08, 1.2)
+    low, high = (0.08, 2.5) if optical else (0.04, 1.2) if slices == 1 else (0.1, 0.9)
     # Under one photon in a pixel, or next to pure noise.
     starved = (0.06 if optical else 0.03) * (1 if slices == 1 else 2)
     spans = [(low, high), (low / 10, low), (high, 8 * high)]
     sigma = log_uniform(random, *random.choice(spans, p=(0.9 - starved, 0.1, starved)))
     clean = _varied(random, clean, sigma, optical)
     shares = (0.12, 0.85, 0.03, 0) if optical else (0.6, 0.12, 0.08, 0.2)
+    if slices > 1 and not optical:  # most such volumes are MRI
+        shares = (0.47, 0.08, 0.05, 0.4)
     kind = random.choice(("gaussian", "shot", "speckle", "rician"), p=shares)
     some = np.sort(clean[:, ::8, ::8], axis=None)
     if kind == "rician":
         clean = np.maximum(clean - some[int(len(some) * 0.3 * random.random() ** 2)], 0)
     typical = float(some[int(0.7 * len(some))]) + 0.3
     law = _noise_law(random, kind, sigma, typical)
-    colour = random.choice(list(COLOURS), p=[shares[not optical] for shares in COLOURS.values()])
+    column = 0 if optical else 1 if slices == 1 else 2
+    colour = random.choice(list(COLOURS), p=[shares[column] for shares in COLOURS.values()])
     transfer, told = _transfer(random, side, colour), random.random() > 0.1
     uneven = _unevenness(random, clean, told, colour)
 

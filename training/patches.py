@@ -7,7 +7,7 @@ from scenes import CUBE, PLANE, Random, Shape, log_uniform, scene
 from scipy import ndimage
 
 SCENES = {PLANE: 2000, CUBE: 900}
-SLICE_DISTANCES = (1, 1, 1, 1, 1, 1, 2, 2, 3, 4, 5, 7)  # in pixels
+SLICE_DISTANCES = (1, 1, 1, 1, 1, 1, 1, 1, 2, 2, 3, 4, 5, 7)  # in pixels
 
 
 class Bank:

@@ -278,7 +278,7 @@ def photograph(random: Random, shape: Shape) -> np.ndarray:
 
 KINDS = {
     PLANE: {fluorescence: 0.44, micrograph: 0.07, tissue: 0.17, dead_leaves: 0.22, photograph: 0.1},
-    CUBE: {fluorescence: 0.42, micrograph: 0.07, tissue: 0.26, folded_sheets: 0.25},
+    CUBE: {fluorescence: 0.36, micrograph: 0.05, tissue: 0.17, folded_sheets: 0.42},
 }
 
 

@@ -16,6 +16,7 @@ from patches import Bank
 from torch import Tensor
 from torch.nn import functional
 
+from napari_pde_denoise.methods.common.learned.exchanges import WITHIN_SLICES
 from napari_pde_denoise.methods.common.learned.network import stored_weights
 
 
@@ -35,8 +36,11 @@ THIN_BATCHES = ((2, 8, 48), (3, 7, 40), (1, 8, 64), (3, 3, 64), (2, 10, 40), (3,
 # Trained together, the two sets would cost planes about 0.2 dB.
 COURSES = (
     Course("planes", 8000, ((8, 1, 64), (8, 1, 64), (8, 1, 64), (3, 1, 104)), 0.001, 0.02),
-    Course("volumes", 60_000, (*THIN_BATCHES, *[(2, 12, 40), (1, 18, 48)] * 2), 0.003, 0.01),
+    Course("volumes", 70_000, (*THIN_BATCHES, *[(2, 12, 40), (1, 18, 48)] * 2), 0.003, 0.01),
 )
+# Real volumes have more fine structure than the scenes, so the odds of their conductances are
+# lowered by this factor after training.
+GENTLER = 0.8
 DECAY, MOMENTUM = 0.02, 0.95
 AVERAGING = 0.004  # the weight of each step in the running mean that is exported
 IDLENESS = 0.1  # its weight in the loss; without it, the coarse layers die
@@ -123,8 +127,16 @@ def train(course: Course, bank: Bank, folder: Path) -> dict[str, np.ndarray]:
                 flush=True,
             )
             history.clear()
-    unused = ("slices", "across") if course.name == "planes" else ()
-    return {k: v.numpy().astype("f2") for k, v in average.items() if not k.startswith(unused)}
+    return exported(average, course.name == "volumes")
+
+
+def exported(weights: dict[str, Tensor], for_volumes: bool) -> dict[str, np.ndarray]:
+    arrays = {name: values.numpy().copy() for name, values in weights.items()}
+    if for_volumes:  # each round's last four channels are its stopping, and no logit
+        for name, rounds in (("exit.bias", len(WITHIN_SLICES)), ("across_exit.bias", 1)):
+            arrays[name].reshape(rounds, -1)[:, :-4] += np.log(GENTLER)
+    unused = () if for_volumes else ("slices", "across")
+    return {k: v.astype("f2") for k, v in arrays.items() if not k.startswith(unused)}
 
 
 def main(folder: Path) -> None:

@@ -18,6 +18,9 @@ MUCH_TEXTURE, COARSE_NOISE = 1.4, 0.5  # see `Noise.texture`; a correlation betw
 LOW_RISK, EXCESS = 0.35, 1.5  # in variances of the modelled noise
 NARROWEST_BAND, FEWEST_PHOTONS = 0.34, 0.5  # beyond these the network leaves blotches and specks,
 HANDICAP = 1.1  # which its risk understates
+# What looks like texture may be uneven noise, as in CT. Only the network follows that, and the risk
+# does not show it, so there the network wins a close comparison.
+HEAD_START = 0.95
 GENTLER = 0.6  # the network's `smoothing` that is tried beside the usual one
 
 
@@ -41,7 +44,8 @@ def best_smoother(sample: Sample, learned: bool) -> Method:
         return blind
     if trials.risk(network) < LOW_RISK * trials.probe.variance:
         return network
-    return _least_risky(sample, [network, network.replace(smoothing=GENTLER)])
+    handicap = HEAD_START if noise.texture >= MUCH_TEXTURE else 1.0
+    return _least_risky(sample, [network, network.replace(smoothing=GENTLER)], handicap)
 
 
 def _least_risky(sample: Sample, networks: list[Method], handicap: float = 1.0) -> Method:
