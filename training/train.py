@@ -36,7 +36,7 @@ THIN_BATCHES = ((2, 8, 48), (3, 7, 40), (1, 8, 64), (3, 3, 64), (2, 10, 40), (3,
 # Trained together, the two sets would cost planes about 0.2 dB.
 COURSES = (
     Course("planes", 8000, ((8, 1, 64), (8, 1, 64), (8, 1, 64), (3, 1, 104)), 0.001, 0.02),
-    Course("volumes", 70_000, (*THIN_BATCHES, *[(2, 12, 40), (1, 18, 48)] * 2), 0.003, 0.01),
+    Course("volumes", 100_000, (*THIN_BATCHES, *[(2, 12, 40), (1, 18, 48)] * 2), 0.003, 0.01),
 )
 # Real volumes have more fine structure than the scenes, so the odds of their conductances are
 # lowered by this factor after training.
