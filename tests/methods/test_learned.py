@@ -126,9 +126,10 @@ def test_unrelated_planes_stay_apart():
     levels = np.array([8, 1, 4, 0.3, 6])[:, None, None]
     clean = levels * (1.3 + np.array([blobs((96, 96), seed) for seed in range(5)]))
     noisy = np.random.default_rng(0).poisson(clean).astype(float)
-    together, apart = (pde.denoise(noisy, pde.LearnedDiffusion(), axes=a) for a in ("ZYX", "IYX"))
-    np.testing.assert_allclose(together.image.sum((1, 2)), noisy.sum((1, 2)), rtol=0.05)
-    assert removed(noisy, together.image, clean) > removed(noisy, apart.image, clean) - 0.3
+    image = pde.denoise(noisy, pde.LearnedDiffusion(), axes="ZYX").image
+    np.testing.assert_allclose(image.sum((1, 2)), noisy.sum((1, 2)), rtol=0.01)
+    blurs = (ndimage.gaussian_filter(noisy, (0, sigma, sigma)) for sigma in (0.7, 0.85, 1, 1.4))
+    assert removed(noisy, image, clean) > max(removed(noisy, blur, clean) for blur in blurs)
 
 
 def hard_volume(kind):

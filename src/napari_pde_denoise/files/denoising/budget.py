@@ -192,7 +192,9 @@ def sample_bytes(source: Source) -> int:
     channel = layout.channels[0]
     planes = sum(size_of(index) for index in plane_indices(layout, channel))
     patches = min(size_of(channel), SAMPLE_PIXELS)
-    return patches * PATCH_BYTES + planes * PLANE_BYTES + min(patches, PROBE_PIXELS) * PROBE_BYTES
+    # The whole planes are let go before a probe is made.
+    passing = max(planes * PLANE_BYTES, min(patches, PROBE_PIXELS) * PROBE_BYTES)
+    return patches * PATCH_BYTES + passing
 
 
 def require_room(source: Source, copies: int, remedy: str, method: Method | None = None) -> None:

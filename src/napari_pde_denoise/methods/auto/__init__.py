@@ -30,7 +30,8 @@ class Auto(Wishes):
 
     The smoother is `LearnedDiffusion`, or `SRAD` for ultrasound. Where the network may do badly,
     it is compared with the classical candidates, and the least estimated error (SURE) wins. That is
-    after strong zero filling, and in some planes with few photons, fine texture or coarse noise.
+    after strong zero filling, in volumes whose noise has heavy tails, and in some planes with few
+    photons, fine texture or coarse noise.
     The candidates are `EdgeEnhancing`; `Gaussian`, if the noise has outliers; and otherwise, in a
     volume, `PeronaMalik`. With `learned` off, they alone compete.
 

@@ -34,7 +34,8 @@ def best_smoother(sample: Sample, learned: bool) -> Method:
     if min(noise.band) < NARROWEST_BAND or (has_few_photons and not is_volume):
         return _least_risky(sample, [network], HANDICAP)
     if noise.tails and not noise.gain:  # heavy tails make the fit of a constant variance too low
-        return blind
+        # In a volume the network can take an outlier for a faint spot, so it has to compete.
+        return _least_risky(sample, [blind], HANDICAP) if is_volume else blind
     if is_volume or (noise.texture < MUCH_TEXTURE and max(noise.correlation) < COARSE_NOISE):
         return network
 

@@ -96,8 +96,7 @@ def find_impulses(
             > expected + SURPRISE * math.sqrt(expected * (1 - density / 2)) + 1.5
         )
         if true.any():  # too many for impulses: clipped noise, if their surroundings are close
-            away = np.minimum(np.abs(u - end), FAR * span) / span
-            distance = count(between * away, windows.vote)
+            distance = count(np.minimum(between * np.abs(u - end), FAR * span) / span, windows.vote)
             true &= distance < NEAR * others
         if voters is not None:
             rare = (
