@@ -197,3 +197,13 @@ def test_channels_together_keep_their_ratio():
 
     assert ratio(pde.KeepFaint()) < 0.1
     assert ratio(pde.KeepFaint(across_channels=True)) == pytest.approx(0.3, abs=0.05)
+
+
+def test_slabs_equal_the_whole(monkeypatch):
+    image = np.random.default_rng(0).normal(100, 5, (12, 48, 48))
+    image[5:8, 20:23, 20:23] += 25
+    image[:, :4] = np.nan
+    whole = pde.denoise(image, pde.Chain(pde.Gaussian(sigma=2), pde.KeepFaint()))
+    assert whole.image[6, 21, 21] > 110  # the spot was put back
+    monkeypatch.setattr("napari_pde_denoise.noise.detection.slabs.SLAB_PIXELS", 48 * 48)
+    np.testing.assert_array_equal(pde.denoise(image, whole.method).image, whole.image)

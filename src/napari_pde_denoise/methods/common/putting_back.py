@@ -18,6 +18,7 @@ from ...noise.detection.bands import (
 from ...noise.detection.cells import CELL
 from ...noise.detection.findings import Findings, peaks, positions, threshold, unexplained
 from ...noise.detection.responses import Change, Response, response_reach, responses
+from ...noise.detection.slabs import in_slabs
 from ...solver.execution.threads import check_cancelled
 from ...solver.grid import Array, Spacing
 from .settling import settled
@@ -135,11 +136,16 @@ def _worth_keeping(seen: Response, rule: Rule, lowest: float) -> tuple[tuple[Arr
     A thing that was half kept leaves too little in the residual to be found there. So its
     significance is that of the residual together with what the result still shows of it.
     """
-    size = np.abs(seen.lost)
-    likely = size > rule.lost_deviations[0] * seen.deviation
-    both = size + np.abs(seen.kept)
-    likely &= both > lowest * seen.deviation
-    likely &= size > rule.lost_share[0] * both
+
+    def screen(planes: slice) -> list[Array]:
+        size, deviation = np.abs(seen.lost[planes]), seen.deviation[planes]
+        likely = size > rule.lost_deviations[0] * deviation
+        both = size + np.abs(seen.kept[planes])
+        likely &= both > lowest * deviation
+        likely &= size > rule.lost_share[0] * both
+        return [likely]
+
+    (likely,) = in_slabs(screen, seen.lost.shape)
     where = np.unravel_index(np.flatnonzero(likely), likely.shape)
     lost = seen.lost[where]
     sign, size = np.sign(lost), np.abs(lost)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...noise.detection.cells import least_around, pooled, spread
 from ...noise.detection.responses import Change
+from ...noise.detection.slabs import in_slabs
 from ...solver.grid import Array
 
 
@@ -16,6 +17,15 @@ def settled(change: Change, spots: Array, cell: int, spared: Array | None = None
 
     `spared` is from 0 to 1. Where it is 1, pixels move only if the others have too little light.
     """
+
+    def settle(planes: slice) -> list[Array]:
+        part = None if spared is None else spared[planes]
+        return [_settled(change.part(planes), spots[planes], cell, part)]
+
+    return in_slabs(settle, spots.shape)[0]
+
+
+def _settled(change: Change, spots: Array, cell: int, spared: Array | None) -> Array:
     before, after, _, missing, _ = change
     lower, upper = np.minimum(before, after), np.maximum(before, after)
     measured = np.ones_like(after)

@@ -10,6 +10,7 @@ from ...solver.grid import Array, Field, Grid
 from .band_noise import SURROUNDINGS, BandNoise, finest_detail, has_detail, local_variance
 from .bands import Band, Coverage, Filtered, binned, by_stride, radius
 from .cells import CELL
+from .slabs import in_slabs
 
 SPOT = 1.5  # px: the Gaussian over which a place's own brightness is taken
 KEPT_DETAIL = 2.0  # deviations: finest detail that a result keeps beyond this is an edge, not noise
@@ -42,6 +43,12 @@ class Change(NamedTuple):
         before = u if grid.earlier is None else grid.earlier
         return cls(grid.pixels(before), grid.pixels(u), noise, grid.missing)
 
+    def part(self, planes: slice) -> "Change":
+        missing, share = (
+            None if x is None else x[planes] for x in (self.missing, self.noise_share)
+        )
+        return Change(self.before[planes], self.after[planes], self.noise, missing, share)
+
 
 @dataclass(frozen=True)
 class Response:
@@ -70,7 +77,7 @@ def responses(change: Change, bands: Sequence[Band], own_noise: bool = False) ->
 
     With `own_noise`, a place that is brighter than those is judged against its own shot noise.
     """
-    noise, scales = change.noise, _View(change, own_noise).scales(bands)
+    noise, scales = change.noise, _scales(change, bands, own_noise)
     while scales:
         same, lost, kept, coverage, level, narrow_level, averaged = scales.pop(0)
         for band in same:
@@ -98,11 +105,11 @@ class _View:
         self.result = noise.normalised(after, noise.terms.dark)
         if missing is not None:
             self.residual[missing] = self.result[missing] = 0
-        self.missing, self.coverage = missing, Coverage.of(missing, 1)
-        self.kept = Filtered(self.result, 1, self.coverage)
-        modelled = noise.variance(self.kept.blurred(SURROUNDINGS))
+        coverage = Coverage.of(missing, 1)
+        kept = Filtered(self.result, 1, coverage)
+        modelled = noise.variance(kept.blurred(SURROUNDINGS))
         if own_noise:
-            modelled = np.maximum(modelled, noise.variance(self.kept.blurred(SPOT)))
+            modelled = np.maximum(modelled, noise.variance(kept.blurred(SPOT)))
         self.share = None
         if noise_share is not None:
             self.share = Filtered(noise_share.astype(np.float32), 1).blurred(SPOT)
@@ -111,31 +118,22 @@ class _View:
         limit = KEPT_DETAIL * np.sqrt(modelled)
         energy = np.maximum(np.minimum(finest_detail(self.result), limit), -limit)
         energy += finest_detail(self.residual)
-        del limit
+        del limit, kept
         counted = has_detail(energy.shape, missing)
         energy *= energy * counted
         self.variance = local_variance(energy, modelled, counted)
         # Each difference lies between four pixels, so the mean of two centres it on a pixel.
         energy[:, 1:, 1:] = (energy[:, 1:, 1:] + energy[:, :-1, :-1]) / 2
-        self._energy = Filtered(energy, 1, self.coverage)
+        self._energy = Filtered(energy, 1, coverage)
         # What roughness adds is white, while a variance stands for noise of the image's spectrum.
         self._whiteness = 1 / max(noise.spectrum[0], 1) ** 2
 
-    def scales(self, bands: Sequence[Band]) -> list["_Scale"]:
+    def arrays(self) -> list[Array]:
         """All that the bands need, so that the rest can be let go."""
         variance = self._raised(self.variance, PATCH)
         narrow_level = np.sqrt(self._raised(variance, SPIKE))
-        del self.variance, self._energy
-        scales = []
-        for stride, same in by_stride(bands):
-            coverage, kept, level = self.coverage, self.kept, np.sqrt(binned(variance, stride))
-            if stride > 1:
-                coverage, narrow_level = Coverage.of(self.missing, stride), level
-                kept = Filtered(self.result, stride, coverage)
-            lost = Filtered(self.residual, stride, coverage)
-            averaged = np.float32(1) if self.share is None else binned(self.share, stride)
-            scales.append(_Scale(same, lost, kept, coverage, level, narrow_level, averaged))
-        return scales
+        shares = [] if self.share is None else [self.share]
+        return [self.residual, self.result, variance, narrow_level, *shares]
 
     def _raised(self, variance: Array, by: Roughness) -> Array:
         excess = self._energy.blurred(by.window) - by.chance * variance
@@ -155,3 +153,17 @@ class _Scale(NamedTuple):
     level: Array  # the deviation of the finest detail
     narrow_level: Array  # the same, raised around spikes
     averaged: Any  # the share of the noise's variance that averaging over frames left
+
+
+def _scales(change: Change, bands: Sequence[Band], own_noise: bool) -> list[_Scale]:
+    residual, result, variance, narrow_level, *shares = in_slabs(
+        lambda planes: _View(change.part(planes), own_noise).arrays(), change.after.shape
+    )
+    scales = []
+    for stride, same in by_stride(bands):
+        coverage, level = Coverage.of(change.missing, stride), np.sqrt(binned(variance, stride))
+        lost, kept = (Filtered(each, stride, coverage) for each in (residual, result))
+        averaged = binned(shares[0], stride) if shares else np.float32(1)
+        narrow = narrow_level if stride == 1 else level
+        scales.append(_Scale(same, lost, kept, coverage, level, narrow, averaged))
+    return scales
